@@ -1,0 +1,3 @@
+//! Benchmarks of the sampling.
+
+fn main() {}

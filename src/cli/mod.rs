@@ -1,0 +1,72 @@
+//! The command line: one file per command.
+
+mod check;
+mod config;
+mod failure;
+mod logging;
+mod machine;
+mod record;
+mod restore;
+mod run;
+mod simulate;
+mod solve;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use failure::Failure;
+use machine::MachineArgs;
+
+/// Runs each CPU as slowly as a latency target allows
+#[derive(Debug, Parser)]
+#[command(name = "fluidfreq", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Govern the CPUs, or show what governing would do
+    Run(run::Args),
+    /// Put back the settings that a killed run changed
+    Restore(restore::Args),
+    /// Check the configuration and print it whole
+    Config(config::Args),
+    /// Say what this machine offers and what stands in the way
+    Check(check::Args),
+    /// Save this machine's load for `simulate`
+    Record(record::Args),
+    /// Replay a load under fluidfreq and the kernel's governors
+    Simulate(simulate::Args),
+    /// Solve a queueing model
+    Solve(solve::Args),
+}
+
+/// Runs the command in the process's arguments.
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    logging::init();
+    let out = &mut io::stdout();
+    let outcome = match command {
+        Command::Run(args) => run::run(args, out),
+        Command::Restore(args) => restore::run(args, out),
+        Command::Config(args) => config::run(args, out),
+        Command::Check(args) => check::run(args, out),
+        Command::Record(args) => record::run(args, out),
+        Command::Simulate(args) => simulate::run(args, out),
+        Command::Solve(args) => solve::run(args, out),
+    };
+    match outcome.and_then(|()| Ok(out.flush()?)) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader, `head` for one, has had all it wanted.
+        Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(failure) => {
+            // With standard error gone too, only the status is left to tell.
+            let _ = writeln!(io::stderr(), "fluidfreq: {failure}");
+            ExitCode::from(failure.exit_status())
+        }
+    }
+}

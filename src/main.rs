@@ -1,0 +1,5 @@
+//! The `fluidfreq` command.
+
+fn main() -> std::process::ExitCode {
+    fluidfreq::main()
+}

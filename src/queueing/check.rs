@@ -1,0 +1,42 @@
+//! Checks on the parameters of a model.
+
+use nalgebra::DMatrix;
+
+use super::{Error, Result};
+
+/// Refuses more than `limit` of `what`.
+pub(super) fn at_most(what: &'static str, size: usize, limit: usize) -> Result<()> {
+    if size > limit { Err(Error::TooLarge { what, size, limit }) } else { Ok(()) }
+}
+
+/// Refuses a list of any other length than `wanted`.
+pub(super) fn length<T>(field: &'static str, values: &[T], wanted: usize) -> Result<()> {
+    if values.len() == wanted {
+        return Ok(());
+    }
+    Err(Error::malformed(field, format!("has {} entries; give {wanted}", values.len())))
+}
+
+/// Refuses the first value that is not finite or not `allowed`, which `wanted` puts in words.
+pub(super) fn each(field: &'static str, values: &[f64], wanted: &str, allowed: impl Fn(f64) -> bool) -> Result<()> {
+    match values.iter().find(|&&value| !(value.is_finite() && allowed(value))) {
+        Some(value) => Err(Error::malformed(field, format!("{value:?} is out of range; give {wanted}"))),
+        None => Ok(()),
+    }
+}
+
+/// Refuses negative values.
+pub(super) fn non_negative(field: &'static str, values: &[f64]) -> Result<()> {
+    each(field, values, "a finite number, 0 or more", |value| value >= 0.0)
+}
+
+/// Turns rows into a matrix of finite numbers with the given shape.
+pub(super) fn matrix(field: &'static str, rows: &[Vec<f64>], height: usize, width: usize) -> Result<DMatrix<f64>> {
+    if rows.len() != height || rows.iter().any(|row| row.len() != width) {
+        return Err(Error::malformed(field, format!("has the wrong shape; give {height} rows of {width} numbers")));
+    }
+    for row in rows {
+        each(field, row, "a finite number", |_| true)?;
+    }
+    Ok(DMatrix::from_fn(height, width, |i, j| rows[i][j]))
+}
