@@ -14,6 +14,7 @@ mod daemon;
 mod input;
 mod linux;
 mod sim;
+mod trace;
 mod units;
 
 #[doc(hidden)]
@@ -26,5 +27,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    expose!(config, control, input, linux, sim, units);
+    expose!(config, control, input, linux, sim, trace, units);
 }

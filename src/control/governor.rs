@@ -39,6 +39,10 @@ impl Governor {
     /// Tells how much CPU time one whole sample takes, reading and writing included.
     pub fn set_sample_cost(&mut self, _cost: Duration) {}
 
+    /// Tells that a domain runs at `frequency` whatever is decided, as in a dry run. `None` means
+    /// that decisions take effect.
+    pub fn set_actual_frequency(&mut self, _index: usize, _frequency: Option<crate::units::KiloHertz>) {}
+
     /// Whether the next sample needs `/proc/stat`'s per-CPU lines, which are dear to read.
     pub fn wants_ticks(&self) -> bool {
         true
