@@ -3,6 +3,8 @@
 use std::io::Write;
 
 use super::{Failure, MachineArgs};
+use crate::config::Config;
+use crate::input::printable;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -10,6 +12,14 @@ pub struct Args {
     machine: MachineArgs,
 }
 
-pub fn run(_args: Args, _out: &mut dyn Write) -> Result<(), Failure> {
-    Err(Failure::Other("config is not built yet".into()))
+pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
+    let files = Config::files(args.machine.config.as_deref())?;
+    let config = Config::read(&files)?;
+    if files.is_empty() {
+        writeln!(out, "# There is no configuration file. These are the defaults.")?;
+    }
+    for path in &files {
+        writeln!(out, "# Read from {}", printable(&path.to_string_lossy()))?;
+    }
+    Ok(write!(out, "\n{config}")?)
 }

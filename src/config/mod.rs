@@ -1,7 +1,14 @@
 //! What the user asks for.
 
+mod files;
 mod power;
+mod print;
+mod resolve;
+mod schema;
+mod values;
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -10,13 +17,26 @@ pub use power::{PowerCurve, PowerPoint};
 
 use crate::units::KiloHertz;
 
+/// The profile whose target is `[target]`.
+pub const BALANCED: &str = "balanced";
+/// The other built-in profiles, and their latencies.
+const BUILT_IN_PROFILES: [(&str, Duration); 2] =
+    [("performance", Duration::from_millis(30)), ("power-saver", Duration::from_millis(300))];
+
 /// The checked configuration, with every default filled in.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Config {
+    /// The target of the `balanced` profile. [`Config::target_for`] gives the one in force.
     pub target: Target,
     pub control: Control,
     pub limits: Limits,
+    /// [`Config::power_for`] gives the figures of one cpufreq policy.
     pub power: Power,
+    pub profiles: Profiles,
+    pub supply: Supply,
+    /// Exceptions, by the name of the cpufreq policy, such as `policy4`.
+    pub policies: BTreeMap<String, PolicySettings>,
+    pub metrics: Metrics,
 }
 
 /// How long work may take.
@@ -84,9 +104,54 @@ pub struct Power {
     pub table: Vec<PowerPoint>,
 }
 
-impl Config {
-    /// Reads `path` and the drop-ins beside it. Without a path, the standard one, which may be absent.
-    pub fn load(_path: Option<&std::path::Path>) -> Result<Self, crate::input::InputError> {
-        Ok(Self::default())
+/// The keys of a target that one section sets. The rest come from a more general section.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PartialTarget {
+    pub latency: Option<Duration>,
+    pub percentile: Option<f64>,
+}
+
+/// The named targets other than `balanced`, built-in ones included.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profiles(pub BTreeMap<String, PartialTarget>);
+
+impl Default for Profiles {
+    fn default() -> Self {
+        let target = |latency| PartialTarget { latency: Some(latency), percentile: None };
+        Self(BUILT_IN_PROFILES.map(|(name, latency)| (name.into(), target(latency))).into())
     }
+}
+
+/// The profile for each source of power.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Supply {
+    pub mains: String,
+    pub battery: String,
+}
+
+impl Default for Supply {
+    fn default() -> Self {
+        Self { mains: BALANCED.into(), battery: BALANCED.into() }
+    }
+}
+
+/// What is different for one cpufreq policy.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PolicySettings {
+    /// Leave the policy to the kernel.
+    pub exclude: bool,
+    /// Holds under every profile.
+    pub target: PartialTarget,
+    /// Holds under one profile, and goes before `target`.
+    pub profiles: BTreeMap<String, PartialTarget>,
+    pub idle_watts: Option<f64>,
+    /// Ascending by frequency. An empty table sets the general one aside.
+    pub table: Option<Vec<PowerPoint>>,
+}
+
+/// The Prometheus endpoint.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Metrics {
+    /// Where to listen; nowhere by default.
+    pub address: Option<SocketAddr>,
 }

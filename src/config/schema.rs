@@ -1,0 +1,169 @@
+//! The configuration as it is written, and the checks that span several keys.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use super::values::{Address, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName};
+use super::{
+    BALANCED, Config, Control, Limits, Metrics, PartialTarget, Policy, PolicySettings, Power, Profiles, Supply, Target,
+};
+use crate::input::{Document, InputError};
+use crate::units::format_frequency;
+
+/// One file, or all of them merged. Every key is optional.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct File {
+    target: TargetSection,
+    control: ControlSection,
+    limits: LimitsSection,
+    power: PowerSection,
+    profiles: BTreeMap<ProfileName, TargetSection>,
+    supply: SupplySection,
+    policies: BTreeMap<PolicyName, PolicySection>,
+    metrics: MetricsSection,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct TargetSection {
+    latency: Option<Latency>,
+    percentile: Option<Percentile>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ControlSection {
+    policy: Policy,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct LimitsSection {
+    min_frequency: FrequencyLimit,
+    max_frequency: FrequencyLimit,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct PowerSection {
+    idle_watts: Option<IdleWatts>,
+    table: Option<PowerTable>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct SupplySection {
+    mains: Option<ProfileName>,
+    battery: Option<ProfileName>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct PolicySection {
+    exclude: bool,
+    target: TargetSection,
+    profiles: BTreeMap<ProfileName, TargetSection>,
+    power: PowerSection,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct MetricsSection {
+    address: Address,
+}
+
+impl From<TargetSection> for PartialTarget {
+    fn from(section: TargetSection) -> Self {
+        Self { latency: section.latency.map(|value| value.0), percentile: section.percentile.map(|value| value.0) }
+    }
+}
+
+impl From<PolicySection> for PolicySettings {
+    fn from(section: PolicySection) -> Self {
+        Self {
+            exclude: section.exclude,
+            target: section.target.into(),
+            profiles: section.profiles.into_iter().map(|(name, target)| (name.0, target.into())).collect(),
+            idle_watts: section.power.idle_watts.map(|watts| watts.0),
+            table: section.power.table.map(|table| table.0),
+        }
+    }
+}
+
+impl From<File> for Config {
+    fn from(file: File) -> Self {
+        let mut profiles = Profiles::default();
+        for (name, section) in file.profiles {
+            let (own, profile) = (PartialTarget::from(section), profiles.0.entry(name.0).or_default());
+            *profile = PartialTarget { latency: own.latency.or(profile.latency), ..own };
+        }
+        let profile = |name: Option<ProfileName>| name.map_or(BALANCED.into(), |name| name.0);
+        Self {
+            target: PartialTarget::from(file.target).over(Target::default()),
+            control: Control { policy: file.control.policy },
+            limits: Limits { min_frequency: file.limits.min_frequency.0, max_frequency: file.limits.max_frequency.0 },
+            power: Power {
+                idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),
+                table: file.power.table.map(|table| table.0).unwrap_or_default(),
+            },
+            profiles,
+            supply: Supply { mains: profile(file.supply.mains), battery: profile(file.supply.battery) },
+            policies: file.policies.into_iter().map(|(name, section)| (name.0, section.into())).collect(),
+            metrics: Metrics { address: file.metrics.address.0 },
+        }
+    }
+}
+
+/// The configuration in `document`, unless it contradicts itself.
+pub fn check(document: &Document) -> Result<Config, InputError> {
+    let config = Config::from(document.parse::<File>()?);
+    check_limits(&config.limits, document)?;
+    check_profiles(&config, document)?;
+    check_power(&config.power, "power.idle_watts", "power.table", document)?;
+    for (name, own) in &config.policies {
+        let key = |is_own, key| if is_own { format!("policies.{name}.power.{key}") } else { format!("power.{key}") };
+        let (idle_key, table_key) = (key(own.idle_watts.is_some(), "idle_watts"), key(own.table.is_some(), "table"));
+        check_power(&config.power_for(name), &idle_key, &table_key, document)?;
+    }
+    Ok(config)
+}
+
+fn check_limits(limits: &Limits, document: &Document) -> Result<(), InputError> {
+    match (limits.min_frequency, limits.max_frequency) {
+        (Some(min), Some(max)) if min > max => {
+            let (min, max, place) =
+                (format_frequency(min), format_frequency(max), document.place_of("limits.max_frequency"));
+            let problem = format!("{min} is above limits.max_frequency, {max} at {place}; change one of them");
+            Err(document.error_at("limits.min_frequency", problem))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn check_profiles(config: &Config, document: &Document) -> Result<(), InputError> {
+    if config.profiles.0.contains_key(BALANCED) {
+        return Err(document.error_at("profiles.balanced", "the balanced profile is [target]; move these keys there"));
+    }
+    let exists = |key: &str, name: &str| config.check_profile(name).map_err(|problem| document.error_at(key, problem));
+    exists("supply.mains", &config.supply.mains)?;
+    exists("supply.battery", &config.supply.battery)?;
+    for (policy, own) in &config.policies {
+        own.profiles.keys().try_for_each(|name| exists(&format!("policies.{policy}.profiles.{name}"), name))?;
+    }
+    Ok(())
+}
+
+/// A table holds a busy CPU's whole power, so no entry can lie below an idle CPU's.
+fn check_power(power: &Power, idle_key: &str, table_key: &str, document: &Document) -> Result<(), InputError> {
+    let Some(point) = power.table.iter().find(|point| point.watts < power.idle_watts) else { return Ok(()) };
+    let problem = format!(
+        "{} W is more than a busy CPU draws, {} W at {} in {table_key} at {}; give both for one CPU, in watts",
+        power.idle_watts,
+        point.watts,
+        format_frequency(point.frequency),
+        document.place_of(table_key)
+    );
+    Err(document.error_at(idle_key, problem))
+}

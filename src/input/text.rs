@@ -1,0 +1,175 @@
+//! From bytes to text, however an editor or a spreadsheet saved them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::InputError;
+
+/// This much is read first, to turn away a device or a binary file before reading on to the limit.
+const HEAD_BYTES: u64 = 4096;
+const NOT_TEXT: &str = "is not text (it holds NUL bytes); check the path, unpack the file, or save it as UTF-8";
+
+/// Reads a whole text file or pipe of at most `limit_bytes`, as [`decode`] leaves it.
+pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
+    let refuse = |problem: &str| InputError::in_file(path, problem);
+    let unreadable = |error: io::Error| refuse(&explain(&error));
+    let too_large = || refuse(&too_large(limit_bytes));
+
+    let file = File::open(path).map_err(unreadable)?;
+    // Zero for a pipe or a device, whose size shows only by reading.
+    let size = file.metadata().map_err(unreadable)?.len();
+    let mut reader = file.take(limit_bytes.saturating_add(1));
+    let mut bytes = Vec::new();
+    reader.by_ref().take(HEAD_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
+    if holds_nul(&bytes) {
+        return Err(refuse(NOT_TEXT));
+    }
+    if size > limit_bytes {
+        return Err(too_large());
+    }
+    // A terminal would wait for a second end of input if it were read again.
+    if bytes.len() as u64 == HEAD_BYTES {
+        let rest = usize::try_from(size.saturating_sub(HEAD_BYTES)).map_err(|_| too_large())?;
+        bytes.try_reserve_exact(rest).map_err(|error| unreadable(error.into()))?;
+        reader.read_to_end(&mut bytes).map_err(unreadable)?;
+    }
+    if bytes.len() as u64 > limit_bytes {
+        return Err(too_large());
+    }
+    decode(bytes).map_err(|problem| refuse(&problem))
+}
+
+/// Text with `\n` line ends and no byte-order mark, or the reason why `bytes` are not text.
+///
+/// Takes UTF-8 and UTF-16. Bytes that are not UTF-8 are read as Windows-1252, a superset of Latin-1;
+/// every key, number and unit but `µs` is ASCII, so a wrong guess can only garble a comment.
+/// UTF-8 is converted in place, since a trace may be a good part of the memory.
+pub fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    if holds_nul(&bytes) {
+        return Err(NOT_TEXT.into());
+    }
+    let mut text = match encoding_of(&bytes) {
+        utf_8 if utf_8 == UTF_8 => String::from_utf8(bytes).unwrap_or_else(|error| from_legacy(error.as_bytes())),
+        utf_16 => utf_16
+            .decode_without_bom_handling_and_without_replacement(&bytes)
+            .ok_or("is damaged or truncated UTF-16; save it again, as UTF-8")?
+            .into_owned(),
+    };
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    // DOS tools end a file with Ctrl-Z.
+    text.truncate(text.trim_end_matches('\u{1a}').len());
+    if text.contains('\r') { with_unix_line_ends(text) } else { Ok(text) }
+}
+
+pub(super) fn too_large(limit_bytes: u64) -> String {
+    let limit = match limit_bytes {
+        bytes if bytes.is_multiple_of(1 << 20) => format!("{} MiB", bytes >> 20),
+        bytes if bytes.is_multiple_of(1 << 10) => format!("{} KiB", bytes >> 10),
+        bytes => format!("{bytes} bytes"),
+    };
+    format!("is larger than the limit of {limit}; check that it is the right file, or shorten it")
+}
+
+fn explain(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "no such file; check the path".into(),
+        io::ErrorKind::PermissionDenied => "permission denied; make it readable, or run as its owner".into(),
+        io::ErrorKind::IsADirectory => "is a directory; name a file".into(),
+        _ => format!("cannot be read: {error}"),
+    }
+}
+
+/// Without a byte-order mark, UTF-16 shows by the zero half of its first character, which is ASCII.
+fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    match (Encoding::for_bom(bytes), bytes) {
+        (Some((encoding, _)), _) => encoding,
+        (None, [b'\t'..=b'~', 0, ..]) => UTF_16LE,
+        (None, [0, b'\t'..=b'~', ..]) => UTF_16BE,
+        _ => UTF_8,
+    }
+}
+
+fn holds_nul(bytes: &[u8]) -> bool {
+    if encoding_of(bytes) == UTF_8 { bytes.contains(&0) } else { bytes.chunks_exact(2).any(|unit| unit == [0, 0]) }
+}
+
+/// Keeps what is valid UTF-8, since one file may have been through two editors.
+fn from_legacy(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
+}
+
+fn with_unix_line_ends(text: String) -> Result<String, String> {
+    let mut bytes = text.into_bytes();
+    let mut after_return = false;
+    bytes.retain_mut(|byte| {
+        let keep = !(after_return && *byte == b'\n');
+        after_return = *byte == b'\r';
+        if after_return {
+            *byte = b'\n';
+        }
+        keep
+    });
+    String::from_utf8(bytes).map_err(|error| error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &str = "# caf\u{e9}\n\na = 1\n";
+
+    fn utf_16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(order).collect()
+    }
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_text() {
+        let marked = format!("\u{feff}{}", TEXT.replace('\n', "\r\n"));
+        for bytes in [
+            TEXT.into(),
+            marked.clone().into(),
+            TEXT.replace('\n', "\r").into(),
+            b"# caf\xe9\r\n\r\na = 1\r\n\x1a".into(),
+            utf_16(&marked, u16::to_le_bytes),
+            utf_16(&marked, u16::to_be_bytes),
+            utf_16(TEXT, u16::to_le_bytes),
+            utf_16(TEXT, u16::to_be_bytes),
+        ] {
+            assert_eq!(decode(bytes.clone()).as_deref(), Ok(TEXT), "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn a_latin_1_comment_leaves_utf_8_elsewhere_intact() {
+        assert_eq!(decode(b"#\xe9\n5\xc2\xb5s".into()).unwrap(), "#\u{e9}\n5\u{b5}s");
+    }
+
+    #[test]
+    fn binary_and_damaged_files_are_refused() {
+        assert!(decode(b"\x1f\x8b\x08\0\0".into()).unwrap_err().contains("not text"));
+        assert!(decode(b"\xff\xfe\0\0a\0\0\0".into()).unwrap_err().contains("not text"));
+        assert!(decode(b"\xff\xfea\0b".into()).unwrap_err().contains("UTF-16"));
+    }
+
+    #[test]
+    fn an_endless_device_is_refused_without_reading_to_the_limit() {
+        let error = read_text(Path::new("/dev/zero"), u64::MAX).unwrap_err();
+        assert!(error.0.starts_with("/dev/zero: is not text"), "{error}");
+    }
+
+    #[test]
+    fn the_limit_is_exact() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "x".repeat(5000)).unwrap();
+        assert_eq!(read_text(file.path(), 5000).unwrap().len(), 5000);
+        assert!(read_text(file.path(), 4999).unwrap_err().0.contains("limit of 4999 bytes"));
+    }
+}
