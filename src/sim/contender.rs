@@ -1,0 +1,128 @@
+//! Who sets the frequencies.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::daemon::Daemon;
+use super::governors::{Fixed, Rule, Sampling, Schedutil};
+use super::{Cluster, Outcome, Setup};
+use crate::config::Policy;
+use crate::units::KiloHertz;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Contender {
+    /// fluidfreq as it is configured.
+    Fluidfreq,
+    /// fluidfreq held to one policy.
+    Policy(Policy),
+    Schedutil,
+    Ondemand,
+    Conservative,
+    Performance,
+    /// The slowest step at or above this frequency.
+    Fixed(KiloHertz),
+    /// The cheapest fixed frequency that holds the target, or the top one if none does.
+    BestFixed,
+    /// The bound for a schedule that knows the future.
+    Floor,
+}
+
+impl Contender {
+    /// Those that run unless others are asked for.
+    pub const ALL: [Self; 10] = [
+        Self::Fluidfreq,
+        Self::Policy(Policy::Thresholds),
+        Self::Policy(Policy::Switching),
+        Self::Policy(Policy::Ramp),
+        Self::Schedutil,
+        Self::Ondemand,
+        Self::Conservative,
+        Self::Performance,
+        Self::BestFixed,
+        Self::Floor,
+    ];
+}
+
+impl fmt::Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fluidfreq => f.write_str("fluidfreq"),
+            Self::Policy(policy) => write!(f, "fluidfreq-{}", policy.name()),
+            Self::Schedutil => f.write_str("schedutil"),
+            Self::Ondemand => f.write_str("ondemand"),
+            Self::Conservative => f.write_str("conservative"),
+            Self::Performance => f.write_str("performance"),
+            Self::Fixed(frequency) => write!(f, "{}MHz", frequency.mhz()),
+            Self::BestFixed => f.write_str("best-fixed"),
+            Self::Floor => f.write_str("floor"),
+        }
+    }
+}
+
+impl FromStr for Contender {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let name = text.trim().to_lowercase();
+        let mut known = Self::ALL.into_iter().chain([Self::Policy(Policy::Auto)]);
+        let named = known.find(|c| c.to_string() == name || c.to_string() == format!("fluidfreq-{name}"));
+        let mhz = name.trim_end_matches("mhz").trim().parse::<f64>().ok().filter(|mhz| (1.0..1e5).contains(mhz));
+        named.or(mhz.map(|mhz| Self::Fixed(KiloHertz((mhz * 1e3).round() as u32)))).ok_or_else(|| {
+            format!("choose from {}, or a frequency such as 1008MHz", Self::ALL.map(|c| c.to_string()).join(", "))
+        })
+    }
+}
+
+impl Setup<'_> {
+    /// Replays the load under one contender. The same setup always gives the same outcome.
+    pub fn run(&self, contender: Contender) -> Outcome {
+        match contender {
+            Contender::Fluidfreq => self.run(Contender::Policy(self.config.control.policy)),
+            Contender::Policy(policy) => self.drive(Daemon::new(self.machine, self.config, policy)),
+            Contender::Schedutil => self.drive(Schedutil::new(self.machine)),
+            Contender::Ondemand => self.drive(Sampling::new(Rule::Ondemand, self.machine)),
+            Contender::Conservative => self.drive(Sampling::new(Rule::Conservative, self.machine)),
+            Contender::Performance => self.fixed(self.steps(Cluster::top_step)),
+            Contender::Fixed(khz) => self.fixed(self.steps(|cluster| cluster.step_at_least(f64::from(khz.0)))),
+            Contender::BestFixed => self.best_fixed(),
+            Contender::Floor => self.floor(),
+        }
+    }
+
+    fn steps(&self, choose: impl Fn(&Cluster) -> usize) -> Vec<usize> {
+        self.machine.clusters.iter().map(choose).collect()
+    }
+
+    fn fixed(&self, steps: Vec<usize>) -> Outcome {
+        let frequencies = self.machine.clusters.iter().zip(&steps).map(|(c, &step)| c.steps[step].frequency);
+        Outcome { fixed: Some(frequencies.collect()), ..self.drive(Fixed(steps)) }
+    }
+
+    /// Every cluster runs at the same share of its top frequency. Bisection finds the least share
+    /// that holds the target, and each cluster then takes its cheapest step from there up.
+    fn best_fixed(&self) -> Outcome {
+        let share = |cluster: &Cluster, step| cluster.khz(step) / cluster.khz(cluster.top_step());
+        let mut shares: Vec<f64> =
+            self.machine.clusters.iter().flat_map(|c| (0..c.steps.len()).map(move |step| share(c, step))).collect();
+        shares.sort_by(f64::total_cmp);
+        shares.dedup();
+        let cheapest_from = |least: f64| {
+            self.steps(|cluster| {
+                let price = |step: usize| (cluster.steps[step].watts - cluster.idle_watts) / cluster.speed(step);
+                let allowed = (0..cluster.steps.len()).filter(|&step| share(cluster, step) >= least);
+                allowed.min_by(|&a, &b| price(a).total_cmp(&price(b))).unwrap_or(cluster.top_step())
+            })
+        };
+        let (mut low, mut high, mut best) = (0, shares.len() - 1, None);
+        while low < high {
+            let middle = low.midpoint(high);
+            let outcome = self.fixed(cheapest_from(shares[middle]));
+            if outcome.latency.holds(&self.config.target) {
+                (high, best) = (middle, Some(outcome));
+            } else {
+                low = middle + 1;
+            }
+        }
+        best.unwrap_or_else(|| self.run(Contender::Performance))
+    }
+}

@@ -1,0 +1,98 @@
+//! What is simulated: clusters of CPUs, their steps and their power.
+
+use std::time::Duration;
+
+use crate::control::Step;
+use crate::units::KiloHertz;
+
+/// A whole machine. Its CPUs are numbered from zero without gaps.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Machine {
+    pub name: String,
+    pub clusters: Vec<Cluster>,
+    /// Whether the kernel has `/proc/schedstat`.
+    pub has_schedstat: bool,
+    /// Whether the scheduler's load tracking allows for the frequency, which changes schedutil's formula.
+    pub is_invariant: bool,
+}
+
+/// CPUs that share a clock: one cpufreq policy.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cluster {
+    pub cpus: Vec<usize>,
+    /// Ascending, and at least one.
+    pub steps: Vec<Step>,
+    /// Speed at the top step, as a share of the fastest cluster's.
+    pub capacity: f64,
+    /// Power of one idle CPU.
+    pub idle_watts: f64,
+    /// How long the old frequency stays in force after a new one is asked for.
+    pub switch_delay: Duration,
+}
+
+impl Machine {
+    /// One CPU with these steps, on a kernel like the lab's.
+    pub fn single(name: &str, steps: Vec<Step>, idle_watts: f64) -> Self {
+        let cluster = Cluster { cpus: vec![0], steps, capacity: 1.0, idle_watts, switch_delay: Duration::ZERO };
+        Self { name: name.into(), clusters: vec![cluster], has_schedstat: true, is_invariant: false }
+    }
+
+    /// The same kernel on `cpus` copies of the fastest core, `per_policy` of them to a clock.
+    pub fn with_cpus(mut self, cpus: usize, per_policy: usize) -> Self {
+        let model = self.clusters.iter().max_by(|a, b| a.capacity.total_cmp(&b.capacity)).cloned();
+        if let Some(model) = model {
+            let numbers: Vec<usize> = (0..cpus.max(1)).collect();
+            let copy = |cpus: &[usize]| Cluster { cpus: cpus.to_vec(), ..model.clone() };
+            self.clusters = numbers.chunks(per_policy.max(1)).map(copy).collect();
+        }
+        self
+    }
+
+    pub fn cpu_count(&self) -> usize {
+        self.clusters.iter().map(|cluster| cluster.cpus.len()).sum()
+    }
+
+    /// Work that all CPUs together do in a second at their top steps.
+    pub fn capacity(&self) -> f64 {
+        self.clusters.iter().map(|cluster| cluster.capacity * cluster.cpus.len() as f64).sum()
+    }
+
+    /// Power with every CPU idle.
+    pub fn idle_watts(&self) -> f64 {
+        self.clusters.iter().map(|cluster| cluster.idle_watts * cluster.cpus.len() as f64).sum()
+    }
+}
+
+impl Cluster {
+    pub fn top_step(&self) -> usize {
+        self.steps.len() - 1
+    }
+
+    pub fn top(&self) -> KiloHertz {
+        self.steps[self.top_step()].frequency
+    }
+
+    /// Seconds of work that one CPU does in a second at `step`. Speed is in proportion to frequency.
+    pub fn speed(&self, step: usize) -> f64 {
+        self.capacity * self.khz(step) / self.khz(self.top_step())
+    }
+
+    pub(super) fn khz(&self, step: usize) -> f64 {
+        f64::from(self.steps[step].frequency.0)
+    }
+
+    /// The slowest step at or above `khz`, else the top one.
+    pub(super) fn step_at_least(&self, khz: f64) -> usize {
+        self.steps.partition_point(|step| f64::from(step.frequency.0) < khz).min(self.top_step())
+    }
+
+    /// The fastest step at or below `khz`, else the bottom one.
+    pub(super) fn step_at_most(&self, khz: f64) -> usize {
+        self.steps.partition_point(|step| f64::from(step.frequency.0) <= khz).saturating_sub(1)
+    }
+
+    pub(super) fn step_nearest(&self, khz: f64) -> usize {
+        let (below, above) = (self.step_at_most(khz), self.step_at_least(khz));
+        if khz - self.khz(below) < self.khz(above) - khz { below } else { above }
+    }
+}
