@@ -40,3 +40,27 @@ pub(super) fn matrix(field: &'static str, rows: &[Vec<f64>], height: usize, widt
     }
     Ok(DMatrix::from_fn(height, width, |i, j| rows[i][j]))
 }
+
+/// Refuses zero and negative values.
+pub(super) fn positive(field: &'static str, values: &[f64]) -> Result<()> {
+    each(field, values, "a finite number above 0", |value| value > 0.0)
+}
+
+/// Refuses values outside 0 to 1.
+pub(super) fn probabilities(field: &'static str, values: &[f64]) -> Result<()> {
+    each(field, values, "a probability from 0 to 1", |value| (0.0..=1.0).contains(&value))
+}
+
+/// How far from exact a sum of typed numbers may be, relative to its size: thirds written with six
+/// digits pass.
+pub(super) const ROUNDING: f64 = 5e-6;
+
+/// Checks that `values` are the probabilities of all outcomes, and removes their rounding.
+pub(super) fn distribution(field: &'static str, values: &[f64]) -> Result<Vec<f64>> {
+    probabilities(field, values)?;
+    let total: f64 = values.iter().sum();
+    if (total - 1.0).abs() > ROUNDING {
+        return Err(Error::malformed(field, format!("{values:?} adds up to {total:?}; make it add up to 1")));
+    }
+    Ok(values.iter().map(|value| value / total).collect())
+}

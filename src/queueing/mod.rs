@@ -13,5 +13,6 @@ pub mod switching;
 mod check;
 mod error;
 mod markov;
+mod search;
 
 pub use error::{Error, Result};

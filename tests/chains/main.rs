@@ -1,0 +1,4 @@
+//! The solvers for Markov chains, against reference values and independent methods.
+
+mod cases;
+mod reference;
