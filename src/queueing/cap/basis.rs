@@ -44,7 +44,7 @@ pub(super) fn first_moment(bases: &[Base], weights: &[f64]) -> f64 {
 /// `x(n)`.
 pub(super) fn value(bases: &[Base], mut weights: Vec<f64>, n: usize) -> f64 {
     let size = weights.len();
-    if n <= 16 * size * size {
+    if n <= (2 * size * size).max(1024) {
         // With `left` steps to go, later weights can no longer reach the first.
         for left in (1..=n).rev() {
             let reach = size.min(left + 1);

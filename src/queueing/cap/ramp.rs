@@ -27,6 +27,8 @@ pub struct Ramp {
     bases: Vec<Base>,
     /// For each phase in turn, the `m + 1` weights of the sequence `P(N = n + 1, phase m)`.
     weights: Vec<f64>,
+    /// Each phase, with the rate at which the state before it feeds it, over its `kappa`.
+    queues: Vec<(Clearing, f64)>,
 }
 
 impl Ramp {
@@ -55,15 +57,17 @@ impl Ramp {
         let mut bases = vec![Base::ZERO; phases];
         let mut weights = vec![0.0; start_of(phases)];
         let mut phase_time = Vec::with_capacity(phases);
+        let mut queues = Vec::with_capacity(phases);
         for m in 0..phases {
             let queue = Clearing::new(arrival_rates[m], service_rates[m], advance_rates.get(m).map_or(0.0, |&a| a))?;
             bases[phases - 1 - m] = queue.base;
             let (earlier, own) = weights[..start_of(m + 1)].split_at_mut(start_of(m));
             let (mut next, mut time) = (0.0, 0.0);
+            let feed = if m == 0 { wake_rate } else { advance_rates[m - 1] } / queue.kappa;
+            queues.push((queue, feed));
             if m == 0 {
-                next = wake_rate / queue.kappa;
+                next = feed;
             } else {
-                let feed = advance_rates[m - 1] / queue.kappa;
                 let sources = earlier[start_of(m - 1)..].iter().zip(&bases[phases - m..]);
                 for (weight, (source, &base)) in own[1..].iter_mut().zip(sources).rev() {
                     let damped = (feed * source + queue.phi * next) / queue.damping(base);
@@ -80,7 +84,7 @@ impl Ramp {
         }
         phase_time.iter_mut().for_each(|time| *time *= idle_time);
         weights.iter_mut().for_each(|weight| *weight *= idle_time);
-        Ok(Self { idle_time, phase_time, bases, weights })
+        Ok(Self { idle_time, phase_time, bases, weights, queues })
     }
 
     /// The share of time with no job.
@@ -124,6 +128,37 @@ impl Ramp {
     /// `P(N > jobs)`.
     pub fn tail(&self, jobs: usize) -> f64 {
         (0..self.bases.len()).map(|phase| self.phase_tail(phase, jobs)).sum()
+    }
+
+    /// Fills `table` with one row of `max_jobs` entries for each phase: entry `m * max_jobs + n - 1`
+    /// is `P(N = n, phase m)`. It takes two steps an entry, and reuses the memory of `table`.
+    ///
+    /// Time in a phase is left out once the busy period has advanced with more than `max_jobs` jobs.
+    /// So no entry is too high, and what a row lacks of its [`phase_time`](Self::phase_time) is an
+    /// upper bound on the time above `max_jobs`.
+    pub fn tabulate(&self, max_jobs: u16, table: &mut Vec<f64>) {
+        let width = usize::from(max_jobs);
+        table.clear();
+        if width == 0 {
+            return;
+        }
+        table.push(self.idle_time);
+        table.resize(width, 0.0);
+        for (m, (queue, feed)) in self.queues.iter().enumerate() {
+            if m > 0 {
+                table.extend_from_within((m - 1) * width..);
+            }
+            let row = &mut table[m * width..];
+            let (mut above, mut below) = (0.0, 0.0);
+            for entry in row.iter_mut().rev() {
+                above = feed * *entry + queue.phi * above;
+                *entry = above;
+            }
+            for entry in row {
+                below = *entry + queue.base.value * below;
+                *entry = below;
+            }
+        }
     }
 
     fn sequence(&self, phase: usize) -> Option<(&[Base], &[f64])> {

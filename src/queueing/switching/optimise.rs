@@ -55,7 +55,7 @@ impl Bound {
     fn new(limit: Limit, fastest: &impl Outcome) -> Result<Self> {
         Ok(match limit {
             Limit::MeanJobs(most) => {
-                check::positive("max_mean_jobs", &[most])?;
+                check::positive("mean_jobs_limit", &[most])?;
                 Self { above: None, most }
             }
             Limit::QueueFactor(factor) => {
@@ -63,7 +63,7 @@ impl Bound {
                 Self { above: None, most: factor * fastest.mean_jobs() }
             }
             Limit::Tail { jobs, probability } => {
-                check::each("max_tail", &[probability], "a probability above 0 and below 1", |p| p > 0.0 && p < 1.0)?;
+                check::each("tail_limit", &[probability], "a probability above 0 and below 1", |p| p > 0.0 && p < 1.0)?;
                 Self { above: Some(jobs), most: probability }
             }
         })
