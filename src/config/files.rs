@@ -5,7 +5,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use super::Config;
-use super::schema::{self, File};
+use super::schema;
 use crate::input::{Document, InputError, read_text};
 
 const STANDARD_PATH: &str = "/etc/fluidfreq/config.toml";
@@ -38,7 +38,7 @@ impl Config {
             }
             let document = Document::from_toml(path, &text)?;
             // A mistake that a later file hides would surface on the day that file is removed.
-            document.parse::<File>()?;
+            schema::check_values(&document)?;
             match &mut merged {
                 Some(merged) => merged.merge(document),
                 None => merged = Some(document),

@@ -11,10 +11,20 @@ use super::{
 use crate::input::{Document, InputError};
 use crate::units::format_frequency;
 
+/// The keys that are worth pointing to their section.
+const SECTIONS: [(&str, &[&str]); 6] = [
+    ("target", &["latency", "percentile"]),
+    ("control", &["policy"]),
+    ("limits", &["min_frequency", "max_frequency"]),
+    ("power", &["idle_watts", "table"]),
+    ("supply", &["mains", "battery"]),
+    ("metrics", &["address"]),
+];
+
 /// One file, or all of them merged. Every key is optional.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct File {
+struct File {
     target: TargetSection,
     control: ControlSection,
     limits: LimitsSection,
@@ -114,6 +124,28 @@ impl From<File> for Config {
             metrics: Metrics { address: file.metrics.address.0 },
         }
     }
+}
+
+/// Checks each key and value by itself, as can be done for one file of several.
+pub fn check_values(document: &Document) -> Result<(), InputError> {
+    check_sections(document)?;
+    document.parse::<File>().map(drop)
+}
+
+/// A good key under the wrong heading, or under none, is the commonest slip. No spelling would mend it.
+fn check_sections(document: &Document) -> Result<(), InputError> {
+    for path in document.keys() {
+        let Some((key, section)) = path.split_last() else { continue };
+        let Some((home, _)) = SECTIONS.iter().find(|(_, keys)| keys.contains(key)) else { continue };
+        let home = match section {
+            [] => home.to_string(),
+            [section] if section != home && SECTIONS.iter().any(|(name, _)| name == section) => home.to_string(),
+            ["policies", policy] if matches!(*home, "target" | "power") => format!("policies.{policy:.60}.{home}"),
+            _ => continue,
+        };
+        return Err(document.error_at(&path.join("."), format!("belongs under [{home}]; move it there")));
+    }
+    Ok(())
 }
 
 /// The configuration in `document`, unless it contradicts itself.

@@ -96,6 +96,13 @@ impl Document {
         }
     }
 
+    /// The path of every key whose value is not itself a table.
+    pub fn keys(&self) -> Vec<Vec<&str>> {
+        let mut keys = Vec::new();
+        self.root.list_keys(&mut Vec::new(), &mut keys);
+        keys
+    }
+
     fn find(&self, key: &str) -> Option<&Node> {
         self.root.nearest(key.split(['.', '[', ']']).filter(|step| !step.is_empty()))
     }

@@ -66,6 +66,16 @@ impl Node {
         found.last()
     }
 
+    /// Adds to `keys` the path of every value below this one, at `path`, that is not a table.
+    pub fn list_keys<'a>(&'a self, path: &mut Vec<&'a str>, keys: &mut Vec<Vec<&'a str>>) {
+        let Value::Table(entries) = &self.value else { return keys.push(path.clone()) };
+        for (key, node) in entries {
+            path.push(key);
+            node.list_keys(path, keys);
+            path.pop();
+        }
+    }
+
     /// Lays `later` over this node: tables merge key by key, and anything else is replaced whole.
     pub fn merge(&mut self, later: Self) {
         match (&mut self.value, later.value) {
