@@ -1,0 +1,51 @@
+"""Runs programs against a real Linux kernel's cpufreq stack in a virtual machine. See README.md."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import options
+import race
+import shell
+import workloads
+from host import LabError, notice
+
+
+def jobs(args: argparse.Namespace) -> int:
+    print(workloads.format_jobs(workloads.jobs_of(args.name, args.seed, args.seconds, args.traces)), end="", flush=True)
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="lab", description=__doc__)
+    commands = parser.add_subparsers(required=True)
+
+    command = commands.add_parser("race", help="measure energy and latency beside the kernel's governors")
+    command.set_defaults(action=race.race)
+    race.add_arguments(command)
+
+    command = commands.add_parser("shell", help="run a shell script as root in the guest")
+    command.set_defaults(action=shell.shell)
+    shell.add_arguments(command)
+
+    command = commands.add_parser("jobs", help="print a workload as a job file")
+    command.set_defaults(action=jobs)
+    command.add_argument("name", help=", ".join(workloads.NAMES))
+    command.add_argument("--seed", type=int, default=1)
+    command.add_argument("--seconds", type=options.positive, default=40, help="seconds of load (default: 40)")
+    command.add_argument("--traces", type=Path, metavar="DIR", help="where the public trace for azure is")
+
+    args = parser.parse_args(arguments)
+    try:
+        return int(args.action(args))
+    except BrokenPipeError:
+        # The reader has had all it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (LabError, OSError, UnicodeError) as error:
+        notice(str(error))
+        return 1
+    except KeyboardInterrupt:
+        return 130

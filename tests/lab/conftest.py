@@ -1,0 +1,22 @@
+"""Fixtures for the tests that run fluidfreq on a real kernel."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture(scope="session")
+def binary() -> Path:
+    """The program named by FLUIDFREQ_BINARY, or else a fresh release build."""
+    if given := os.environ.get("FLUIDFREQ_BINARY"):
+        if not Path(given).is_file():
+            pytest.fail(f"FLUIDFREQ_BINARY is {given}, which is not a file")
+        return Path(given).resolve()
+    command = ["cargo", "build", "--release", "--bin", "fluidfreq", "--message-format=json-render-diagnostics"]
+    messages = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=REPOSITORY).stdout
+    return next(Path(path) for line in messages.splitlines() if (path := json.loads(line).get("executable")))
