@@ -101,6 +101,7 @@ impl<const N: usize> Sweep<'_, N> {
                 Side::new(next.spectrum, combine(&next.mix, &next.bottom), &value, rate_above)
             });
             measure.slope[edge.index - 1] = share * (dot(&below.flux, &below.fall) - dot(&above.flux, &above.fall));
+            measure.kink[edge.index - 1] = share * edge.scale * (below.density - above.density).max(0.0);
             // The second derivative at an optimum if the other states' return is held fixed, which for
             // an on-off source is exact.
             measure.curvature[edge.index - 1] =
@@ -109,19 +110,20 @@ impl<const N: usize> Sweep<'_, N> {
     }
 }
 
-/// `F`, `F'` and `-V'` on one side of an edge.
+/// `f`, `F`, `F'` and `-V'` on one side of an edge.
 struct Side<const N: usize> {
+    density: f64,
     flux: Row<N>,
     growth: Row<N>,
     fall: Row<N>,
 }
 
 impl<const N: usize> Side<N> {
-    const EMPTY: Self = Self { flux: [0.0; N], growth: [0.0; N], fall: [0.0; N] };
+    const EMPTY: Self = Self { density: 0.0, flux: [0.0; N], growth: [0.0; N], fall: [0.0; N] };
 
     fn new(spectrum: &Spectrum<N>, flux: Row<N>, value: &Row<N>, rate: f64) -> Self {
         let mut fall = apply(&spectrum.flow, value);
         add_scaled(&mut fall, rate, &spectrum.density_per_flux);
-        Self { flux, growth: combine(&flux, &spectrum.flow), fall }
+        Self { density: dot(&flux, &spectrum.density_per_flux), flux, growth: combine(&flux, &spectrum.flow), fall }
     }
 }

@@ -33,10 +33,13 @@ pub(super) struct Measure {
     pub slope: Vec<f64>,
     /// An estimate of the second derivative, or 0 where there is none.
     pub curvature: Vec<f64>,
+    /// For tails: how much the slope rises as the threshold passes a backlog of weight 1.
+    pub kink: Vec<f64>,
 }
 
 impl Measure {
     pub fn new(thresholds: usize) -> Self {
-        Self { value: 0.0, slope: vec![0.0; thresholds], curvature: vec![0.0; thresholds] }
+        let zeros = || vec![0.0; thresholds];
+        Self { value: 0.0, slope: zeros(), curvature: zeros(), kink: zeros() }
     }
 }

@@ -20,12 +20,18 @@
 //! ```
 
 mod dense;
+mod doubling;
 mod eigen;
+mod embedded;
 mod exponential;
 mod gradient;
+mod kernel;
+mod kinks;
 mod method;
 mod model;
 mod optimise;
+mod passage;
+mod problem;
 mod quadratic;
 mod search;
 mod solution;
@@ -33,6 +39,7 @@ mod source;
 mod spectrum;
 mod sweep;
 
+pub use embedded::EmbeddedChain;
 pub use model::Model;
 pub use search::{Optimum, Search};
 pub use solution::Solution;

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::doubling::Layers;
+use super::embedded::EmbeddedChain;
 use super::method::{Method, Solver};
 use super::optimise;
 use super::search::{Optimum, Search};
@@ -36,7 +38,7 @@ impl Model {
             5..=8 => spectral::<8>(&buffer),
             _ => spectral::<MAX_STATES>(&buffer),
         };
-        let method = method.ok_or(Error::NoConvergence { what: "the eigenvectors" })?;
+        let method = method.unwrap_or_else(|| Arc::new(Layers::new(&buffer)));
         Ok(Self { buffer, method })
     }
 
@@ -60,6 +62,16 @@ impl Model {
     pub fn optimise(&self, search: &Search) -> Result<Optimum> {
         search.check(&self.buffer)?;
         optimise::run(&self.buffer, self.solver(), search)
+    }
+
+    /// The sojourn times and the embedded chain of the paper's semi-Markov process.
+    ///
+    /// # Errors
+    /// As for [`Model::evaluate`], and if the source has a transient state or the level never reaches
+    /// a threshold.
+    pub fn embedded_chain(&self, thresholds: &[f64]) -> Result<EmbeddedChain> {
+        self.buffer.check_thresholds("thresholds", thresholds)?;
+        EmbeddedChain::new(&self.buffer, thresholds)
     }
 
     fn solver(&self) -> Box<dyn Solver + '_> {
@@ -123,6 +135,12 @@ impl Buffer {
             Some([low, high]) => Err(Error::malformed(field, format!("{high:?} follows {low:?}; give them ascending"))),
             _ => Ok(()),
         }
+    }
+
+    /// The states in which the level rests on `edge`.
+    pub fn resting(&self, edge: usize) -> Range<usize> {
+        let below = edge.checked_sub(1).map_or(self.source.states(), |i| self.source.first_falling(self.speeds[i]));
+        self.source.rising(self.speeds[edge])..below
     }
 
     /// The share of the time that runs at the speed above `edge`, while the level rests on it in

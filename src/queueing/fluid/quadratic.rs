@@ -39,6 +39,8 @@ pub(super) struct Quadratic {
     active: Vec<bool>,
     first_pivots: Vec<f64>,
     scratch: Vec<f64>,
+    /// The slope of the Lagrangian at the start of the last step, with the gaps' multipliers.
+    pub force: Vec<f64>,
 }
 
 impl Quadratic {
@@ -53,6 +55,7 @@ impl Quadratic {
             active: vec![false; constraints],
             first_pivots: vec![0.0; constraints],
             scratch: vec![0.0; constraints],
+            force: vec![0.0; size],
         };
         model.forget();
         model
@@ -63,6 +66,11 @@ impl Quadratic {
         self.inverse.fill(0.0);
         self.inverse.iter_mut().step_by(self.size + 1).for_each(|entry| *entry = 1.0);
         self.root_curvature.fill(1.0);
+    }
+
+    /// The model's own estimate of the curvature along variable `i`.
+    pub fn curvature(&self, i: usize) -> f64 {
+        self.inverse[i * self.size + i].recip()
     }
 
     /// Follows a new estimate of the Hessian's diagonal, keeping what was learnt relative to it.
@@ -76,9 +84,9 @@ impl Quadratic {
         }
     }
 
-    /// The BFGS update for a gradient that changed by `change` over `step`. Where the function curves
-    /// the wrong way, the step is blended with the expected one to keep the model convex.
-    pub fn learn(&mut self, step: &mut [f64], change: &[f64]) {
+    /// The BFGS update for a gradient that changed by `change` over `step`. A step along which the
+    /// function curves the wrong way teaches nothing.
+    pub fn learn(&mut self, step: &[f64], change: &[f64]) {
         let expected = &mut self.scratch[..self.size];
         expected.iter_mut().zip(self.inverse.chunks_exact(self.size)).for_each(|(out, row)| *out = dot(row, change));
         let (along, length) = (dot(step, change), dot(expected, change));
@@ -86,8 +94,8 @@ impl Quadratic {
             return;
         }
         let weight = 0.5 * (1.0 + length / along);
-        expected.iter_mut().zip(&*step).for_each(|(out, step)| *out = (weight * step - *out) / along);
-        for ((row, &own_step), &own) in self.inverse.chunks_exact_mut(self.size).zip(&*step).zip(&*expected) {
+        expected.iter_mut().zip(step).for_each(|(out, step)| *out = (weight * step - *out) / along);
+        for ((row, &own_step), &own) in self.inverse.chunks_exact_mut(self.size).zip(step).zip(&*expected) {
             add_scaled(row, own_step, expected);
             add_scaled(row, own, step);
         }
@@ -120,10 +128,10 @@ impl Quadratic {
 
         let multiplier = |k: usize| if self.active[k] { self.values[k] } else { 0.0 };
         let price = multiplier(size + 1);
-        let mut force = std::mem::take(&mut self.scratch);
+        let mut force = std::mem::take(&mut self.force);
         (0..size).for_each(|i| force[i] = gradient[i] + price * normal[i] - multiplier(i) + multiplier(i + 1));
-        self.descend(&force[..size], step);
-        self.scratch = force;
+        self.descend(&force, step);
+        self.force = force;
         // Rounding must not open an active gap, nor put the point out of order.
         let mut floor = 0.0;
         for (i, step) in step.iter_mut().enumerate() {

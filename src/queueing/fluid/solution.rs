@@ -1,7 +1,12 @@
 //! The steady state under one set of thresholds.
 
+use std::sync::Arc;
+
+use nalgebra::DVector;
+
 use super::exponential::Exponential;
 use super::model::{Buffer, level};
+use super::passage::Layer;
 use crate::queueing::{Error, Result};
 
 /// How far the fluid served may be from the fluid that arrives, relative to the top speed.
@@ -18,8 +23,16 @@ pub struct Solution {
     mean_backlog: f64,
     mean_power: f64,
     served: f64,
+    density: Density,
+}
+
+/// What is known of the level inside the regions.
+#[derive(Clone, Debug)]
+pub(super) enum Density {
     /// The terms of the density, each with its region.
-    density: Vec<(usize, Exponential)>,
+    Terms(Vec<(usize, Exponential)>),
+    /// How often each region is entered, by moving state.
+    Passages { layers: Arc<[Layer]>, entering: Vec<DVector<f64>> },
 }
 
 impl Solution {
@@ -66,12 +79,17 @@ impl Solution {
     }
 
     fn time_above(&self, region: usize, height: f64, width: f64) -> f64 {
-        let terms = self.density.iter().filter(|(owner, _)| *owner == region);
-        terms.map(|(_, term)| term.integral_above(height, width)).sum()
+        match &self.density {
+            Density::Terms(terms) => {
+                let own = terms.iter().filter(|(owner, _)| *owner == region);
+                own.map(|(_, term)| term.integral_above(height, width)).sum()
+            }
+            Density::Passages { layers, entering } => entering[region].dot(&layers[region].time_above(height, width)),
+        }
     }
 
     /// A solution with no time in it yet. A method adds its regions and rests, then calls `finish`.
-    pub(super) fn blank(thresholds: &[f64], terms: usize) -> Self {
+    pub(super) fn blank(thresholds: &[f64]) -> Self {
         let zeros = || vec![0.0; thresholds.len() + 1];
         Self {
             thresholds: thresholds.to_vec(),
@@ -81,12 +99,8 @@ impl Solution {
             mean_backlog: 0.0,
             mean_power: 0.0,
             served: 0.0,
-            density: Vec::with_capacity(terms),
+            density: Density::Terms(Vec::new()),
         }
-    }
-
-    pub(super) fn add_term(&mut self, region: usize, term: Exponential) {
-        self.density.push((region, term));
     }
 
     /// Adds `time` inside `region`, over which the height above its bottom integrates to `moment`.
@@ -107,7 +121,8 @@ impl Solution {
         self.served += time * buffer.source.rates[state];
     }
 
-    pub(super) fn finish(mut self, buffer: &Buffer) -> Result<Self> {
+    pub(super) fn finish(mut self, buffer: &Buffer, density: Density) -> Result<Self> {
+        self.density = density;
         self.region_time[0] += self.edge_time[0];
         self.mean_power = self.speed_time.iter().zip(&buffer.power).map(|(time, power)| time * power).sum();
         check_balance(buffer, self.served)?;

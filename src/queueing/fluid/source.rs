@@ -19,6 +19,9 @@ pub struct Source {
     pub(super) generator: DMatrix<f64>,
     pub(super) rates: Vec<f64>,
     mean_rate: f64,
+    /// The caller's number for each state kept, and how many there were.
+    order: Vec<usize>,
+    given: usize,
 }
 
 impl Source {
@@ -47,7 +50,7 @@ impl Source {
         }
         let rates: Vec<f64> = order.iter().map(|&u| input_rates[u]).collect();
         let mean_rate = markov::stationary(generator.clone()).iter().zip(&rates).map(|(p, rate)| p * rate).sum();
-        Ok(Self { generator, rates, mean_rate })
+        Ok(Self { generator, rates, mean_rate, order, given: states })
     }
 
     /// The long-run rate of input.
@@ -57,6 +60,11 @@ impl Source {
 
     pub(super) fn states(&self) -> usize {
         self.rates.len()
+    }
+
+    /// Where each of the caller's states is kept, if all are.
+    pub(super) fn places(&self) -> Option<Vec<usize>> {
+        (0..self.given).map(|state| self.order.iter().position(|&kept| kept == state)).collect()
     }
 
     /// The level rises at `speed` in the states before this one.

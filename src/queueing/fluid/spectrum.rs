@@ -10,6 +10,10 @@ use super::eigen;
 use super::exponential::Complex;
 use super::source::Source;
 
+/// A drift that is this small a share of the speed gives one eigenvalue so large that its rounding
+/// error shows in the others.
+const LEAST_DRIFT: f64 = 1e-5;
+
 /// The modes of a region in which the level can both rise and fall.
 ///
 /// The modes before the slow one decay upwards, and those after it decay downwards.
@@ -42,6 +46,9 @@ impl<const N: usize> Spectrum<N> {
         let mut modes = 0;
         for u in (0..rising).chain(first_falling..source.states()) {
             let per_drift = (source.rates[u] - speed).recip();
+            if per_drift.abs() * speed * LEAST_DRIFT > 1.0 {
+                return None;
+            }
             flow[u] = scaled(per_drift, &flow[u]);
             density_per_flux[u] *= per_drift;
             moving[modes] = u;

@@ -13,7 +13,7 @@ use super::dense::{Matrix, Row, absorb, add_scaled, apply, combine, dot, inverse
 use super::exponential::{Complex, Exponential, exp};
 use super::method::{Measure, Method, Solver, Tail};
 use super::model::{Buffer, level};
-use super::solution::{Solution, check_balance};
+use super::solution::{Density, Solution, check_balance};
 use super::spectrum::Spectrum;
 use crate::queueing::Result;
 
@@ -99,15 +99,8 @@ pub(super) struct Region<'a, const N: usize> {
 
 impl<const N: usize> Edge<N> {
     fn new(buffer: &Buffer, index: usize) -> Self {
-        let source = &buffer.source;
-        let (resting, followed) = match buffer.speeds.get(index) {
-            None => (0..0, 0),
-            Some(&above) if index == buffer.live.start => (source.rising(above)..source.states(), source.states() - 1),
-            Some(&above) => {
-                let first_falling = source.first_falling(buffer.speeds[index - 1]);
-                (source.rising(above)..first_falling, first_falling)
-            }
-        };
+        let resting = if index < buffer.speeds.len() { buffer.resting(index) } else { 0..0 };
+        let followed = resting.end - usize::from(index == buffer.live.start);
         let (zeros, exit, stay) = ([0.0; N], [[0.0; N]; N], [[0.0; N]; N]);
         Self { index, resting, followed, level: 0.0, scale: 0.0, exit, stay, occupancy: zeros, reward: zeros }
     }
@@ -263,20 +256,21 @@ impl<const N: usize> Sweep<'_, N> {
 impl<const N: usize> Solver for Sweep<'_, N> {
     fn solution(&mut self, thresholds: &[f64]) -> Result<Solution> {
         let share = self.solve(thresholds).recip();
-        let mut solution = Solution::blank(thresholds, self.regions.iter().map(|region| region.modes).sum());
+        let mut solution = Solution::blank(thresholds);
+        let mut terms = Vec::with_capacity(self.regions.iter().map(|region| region.modes).sum());
         for (region, below) in self.regions.iter().zip(&self.edges) {
             let mut moment = 0.0;
             for (density, amount) in region.density.iter().zip(region.mix).take(region.modes) {
                 let term = density.times(amount * share);
                 moment += term.moment(region.width);
-                solution.add_term(below.index, term);
+                terms.push((below.index, term));
             }
             solution.add_region(self.buffer, below.index, region.time() * share, moment);
         }
         for edge in &self.edges {
             edge.rests().for_each(|(state, time)| solution.add_rest(self.buffer, edge.index, state, time * share));
         }
-        solution.finish(self.buffer)
+        solution.finish(self.buffer, Density::Terms(terms))
     }
 
     fn measure(&mut self, thresholds: &[f64], tails: &[Tail], power: &mut Measure, tail: &mut Measure) -> Result<()> {

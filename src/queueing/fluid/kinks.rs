@@ -1,0 +1,54 @@
+//! The corners in a weighted sum of tails.
+//!
+//! The density drops across a threshold, so the slope of `P(X > b)` jumps up as the threshold passes
+//! `b`. Optimal thresholds often sit exactly there, and a smooth model would zigzag around them.
+
+use super::method::Tail;
+
+/// The kinks that one threshold meets as it moves.
+pub(super) struct Kinks<'a> {
+    /// The backlogs below the threshold, and those at or above it.
+    behind: &'a [Tail],
+    ahead: &'a [Tail],
+    threshold: f64,
+    /// The jump in slope for each unit of weight.
+    size: f64,
+}
+
+impl<'a> Kinks<'a> {
+    pub fn new(tails: &'a [Tail], threshold: f64, size: f64) -> Self {
+        let (behind, ahead) = tails.split_at(tails.partition_point(|tail| tail.backlog < threshold));
+        Self { behind, ahead, threshold, size }
+    }
+
+    /// The distance and the jump of each kink in the direction of `step`, nearest first.
+    fn towards(&self, step: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (behind, ahead) = if step < 0.0 { (self.behind, &[][..]) } else { (&[][..], self.ahead) };
+        behind.iter().rev().chain(ahead).map(|tail| ((tail.backlog - self.threshold).abs(), self.size * tail.weight))
+    }
+
+    /// Where a Newton `step` ends, if each unit of jump that it passes shortens it by `compliance`.
+    pub fn stop(&self, step: f64, compliance: f64) -> f64 {
+        let mut length = step.abs();
+        for (distance, jump) in self.towards(step) {
+            if distance >= length {
+                break;
+            }
+            length = (length - compliance * jump).max(distance);
+        }
+        length.copysign(step)
+    }
+
+    /// What the kinks add to the linear prediction for `step`.
+    pub fn cost(&self, step: f64) -> f64 {
+        let passed = self.towards(step).take_while(|&(distance, _)| distance < step.abs());
+        passed.map(|(distance, jump)| jump * (step.abs() - distance)).sum()
+    }
+
+    /// What the kinks add to the slope once the threshold is at `place`.
+    pub fn slope_change(&self, place: f64) -> f64 {
+        let gained: f64 = self.ahead.iter().take_while(|tail| tail.backlog < place).map(|tail| tail.weight).sum();
+        let lost: f64 = self.behind.iter().rev().take_while(|tail| tail.backlog >= place).map(|tail| tail.weight).sum();
+        self.size * (gained - lost)
+    }
+}
