@@ -1,6 +1,12 @@
 //! `fluidfreq solve`.
 
+mod cap;
 mod fluid;
+mod keys;
+mod multiserver;
+mod rate_matrix;
+mod switching;
+mod table;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -20,12 +26,22 @@ pub struct Args {
     /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    simulation: multiserver::SimulationArgs,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 enum Model {
     /// A fluid buffer with speed thresholds
     Fluid,
+    /// A quasi-birth-death or G/M/1-type chain, given by its blocks
+    RateMatrix,
+    /// One server with two speeds, switched at random
+    Switching,
+    /// A chain whose phase only rises: clearing analysis on phases
+    Cap,
+    /// Servers that share a speed, and jobs that need several at once
+    Multiserver,
 }
 
 /// A solved model: JSON for programs, a table for people.
@@ -34,9 +50,16 @@ trait Answer: Serialize {
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
+    if args.simulation.simulate && args.model != Model::Multiserver {
+        return Err(Failure::Input("only the multiserver model has a simulator; leave out --simulate".into()));
+    }
     let document = Document::read(&args.file)?;
     match args.model {
         Model::Fluid => print(&fluid::solve(&document)?, args.json, out),
+        Model::RateMatrix => print(&rate_matrix::solve(&document)?, args.json, out),
+        Model::Switching => print(&switching::solve(&document)?, args.json, out),
+        Model::Cap => print(&cap::solve(&document)?, args.json, out),
+        Model::Multiserver => print(&multiserver::solve(&document, &args.simulation)?, args.json, out),
     }
 }
 

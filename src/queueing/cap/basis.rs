@@ -73,6 +73,8 @@ pub struct Term {
 pub(super) fn terms(bases: &[Base], weights: &[f64]) -> Option<Vec<Term>> {
     // `h` holds the current h_k, and `total` the sum so far, over the same list of terms.
     let (mut total, mut h): (Vec<Term>, Vec<f64>) = (Vec::new(), Vec::new());
+    // The size of what went into each term, which is the scale of its rounding.
+    let mut sizes = vec![0.0; bases.len()];
     for (k, (base, weight)) in bases.iter().zip(weights).enumerate() {
         let term = match total.last() {
             Some(last) if base.value - last.base <= 8.0 * f64::EPSILON * base.value => {
@@ -93,10 +95,14 @@ pub(super) fn terms(bases: &[Base], weights: &[f64]) -> Option<Vec<Term>> {
         h.insert(first_equal, own);
         total.push(term);
         if *weight != 0.0 {
-            total.iter_mut().zip(&h).for_each(|(term, entry)| term.weight += weight * entry);
+            for ((term, size), entry) in total.iter_mut().zip(&mut sizes).zip(&h) {
+                term.weight += weight * entry;
+                *size += (weight * entry).abs();
+            }
         }
     }
-    total.retain(|term| term.weight != 0.0);
-    let gross: f64 = total.iter().map(|term| term.weight.abs() / (1.0 - term.base).powi(term.order as i32 + 1)).sum();
-    (gross <= 1e5 * sum_from(bases, weights, 0)).then_some(total)
+    let used = || total.iter().zip(&sizes).filter(|(_, size)| **size != 0.0);
+    let gross: f64 = used().map(|(term, size)| size / (1.0 - term.base).powi(term.order as i32 + 1)).sum();
+    let above_rounding = used().filter(|(term, size)| term.weight.abs() > 16.0 * f64::EPSILON * **size);
+    (gross <= 1e5 * sum_from(bases, weights, 0)).then(|| above_rounding.map(|(term, _)| *term).collect())
 }

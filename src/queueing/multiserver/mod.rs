@@ -5,7 +5,7 @@
 //! departure the speed of all servers changes at random.
 //!
 //! [`Model::solve`] is exact for exponential work, and fastest with two speeds and jobs that need
-//! one server each.
+//! one server each. [`Model::simulate`] takes any distribution of work.
 //!
 //! ```
 //! use fluidfreq::queueing::multiserver::{Model, Policy};
@@ -22,8 +22,13 @@ mod layout;
 mod model;
 mod narrow;
 mod policy;
+mod simulation;
 mod solution;
+mod system;
+mod work;
 
 pub use model::Model;
 pub use policy::Policy;
+pub use simulation::{Estimates, Simulation};
 pub use solution::Solution;
+pub use work::Work;
