@@ -2,91 +2,155 @@
 
 use std::time::Duration;
 
-use super::{Decision, Domain, Notice, PlanReply, PlanRequest, Reason, Report, Sample, Verdict};
+use super::controller::{Controller, Outlook};
+use super::observe::{Observer, Roaming};
+use super::pace::Pace;
+use super::{Decision, Domain, Notice, PlanReply, PlanRequest, Report, Sample, duration};
+use crate::units::KiloHertz;
 
 /// Governs every domain of a machine. Domains are known by their index.
 ///
 /// A driver calls `step` with each sample and applies the decisions, hands each `take_request` to
 /// a `Planner` and its reply to `install`, logs each `take_notice`, then sleeps for `period`.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Governor {
-    domains: Vec<Domain>,
+    controllers: Vec<Controller>,
     decisions: Vec<Decision>,
-}
-
-fn fast(domain: &Domain) -> Decision {
-    let frequency = domain.steps.last().map_or(domain.full_speed, |step| step.frequency);
-    Decision { frequency, reason: Reason::NoPlan }
+    observer: Observer,
+    roaming: Roaming,
+    pace: Pace,
+    /// Where the searches for a request and for a notice go on, so that each is linear in a sample.
+    next_request: usize,
+    next_notice: usize,
 }
 
 impl Governor {
     /// Starts with every domain running fast.
     pub fn new(domains: Vec<Domain>) -> Self {
-        Self { decisions: domains.iter().map(fast).collect(), domains }
+        let mut governor = Self::default();
+        for domain in domains {
+            governor.add(domain);
+        }
+        governor
     }
 
-    /// Digests a sample and decides for every domain. Never allocates or solves.
-    pub fn step(&mut self, _sample: &Sample) -> &[Decision] {
+    /// Takes on one more domain, and returns its index.
+    pub fn add(&mut self, domain: Domain) -> usize {
+        let controller = Controller::new(self.controllers.len(), domain);
+        self.decisions.push(controller.decision());
+        self.controllers.push(controller);
+        self.controllers.len() - 1
+    }
+
+    /// Digests a sample and decides for every domain. Never solves, and allocates only when the
+    /// machine has more CPUs than before.
+    pub fn step(&mut self, sample: &Sample) -> &[Decision] {
+        let Some(wall) = self.observer.observe(sample) else { return &self.decisions };
+        let (mut cpus, mut has_only_ticks, mut is_running) = (0, false, false);
+        let (mut busy, mut work, mut busiest, mut settled) = (0.0, 0.0, 0.0_f64, 0);
+        for controller in &mut self.controllers {
+            controller.observe(&self.observer, wall);
+            for watch in &controller.watches {
+                let (Some(interval), Some(real)) = (watch.last, self.observer.interval(watch.cpu)) else { continue };
+                cpus += 1;
+                has_only_ticks |= interval.switches.is_none();
+                is_running |= interval.tasks >= 1.0;
+                busy += real.busy;
+                work += real.busy * controller.speed();
+                busiest = busiest.max(interval.busy);
+                settled += usize::from(interval.unbroken && watch.spell.age >= self.roaming.settled_age());
+            }
+        }
+        self.pace.set_machine(cpus, has_only_ticks);
+        self.pace.advance(wall, busiest, is_running);
+        self.roaming.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 });
+
+        let (awake, is_dozing) = (self.awake_period(), self.pace.is_dozing());
+        let roaming = self.roaming.spell(settled).filter(|_| cpus > 1);
+        for (controller, decision) in self.controllers.iter_mut().zip(&mut self.decisions) {
+            let period = self.pace.period_for(controller.latency()).and(awake);
+            *decision = controller.decide(&Outlook { period, is_dozing, roaming });
+        }
+        (self.next_request, self.next_notice) = (0, 0);
         &self.decisions
     }
 
     /// How long after the last sample the next one is due. Longer on an idle machine, and where
     /// sampling is expensive.
     pub fn period(&self) -> Duration {
-        Duration::from_millis(10)
+        duration(self.awake_period().filter(|_| !self.pace.is_dozing()).unwrap_or(self.pace.slowest()))
     }
 
     /// Tells how much CPU time one whole sample takes, reading and writing included.
-    pub fn set_sample_cost(&mut self, _cost: Duration) {}
+    pub fn set_sample_cost(&mut self, cost: Duration) {
+        self.pace.set_cost(cost.as_secs_f64());
+    }
 
     /// Tells that a domain runs at `frequency` whatever is decided, as in a dry run. `None` means
     /// that decisions take effect.
-    pub fn set_actual_frequency(&mut self, _index: usize, _frequency: Option<crate::units::KiloHertz>) {}
+    pub fn set_actual_frequency(&mut self, index: usize, frequency: Option<KiloHertz>) {
+        if let Some(controller) = self.controllers.get_mut(index) {
+            controller.actual_frequency = frequency;
+        }
+    }
 
     /// Whether the next sample needs `/proc/stat`'s per-CPU lines, which are dear to read.
     pub fn wants_ticks(&self) -> bool {
-        true
+        !self.observer.is_exact()
     }
 
     /// The next plan to be solved. A domain has at most one unanswered. Never allocates.
     pub fn take_request(&mut self) -> Option<PlanRequest> {
-        None
+        next(&mut self.controllers, &mut self.next_request, |controller| controller.planning.take_request())
     }
 
     /// Puts a plan in force from the next sample on. A stale reply is dropped.
-    pub fn install(&mut self, _reply: PlanReply) {}
+    pub fn install(&mut self, reply: PlanReply) {
+        if let Some(controller) = self.controllers.get_mut(reply.domain) {
+            controller.planning.install(reply);
+        }
+    }
 
     /// The next change of state to log. Allocates only when there is one.
     pub fn take_notice(&mut self) -> Option<Notice> {
-        None
+        next(&mut self.controllers, &mut self.next_notice, Controller::take_notice)
     }
 
     /// Changes a domain's steps, target or policy, keeping what is known of its load and its
     /// totals. It runs fast until the next plan. Does nothing if nothing changed.
     pub fn reconfigure(&mut self, index: usize, domain: Domain) {
-        self.decisions[index] = fast(&domain);
-        self.domains[index] = domain;
+        if let Some(controller) = self.controllers.get_mut(index) {
+            controller.reconfigure(domain);
+            self.decisions[index] = controller.decision();
+        }
     }
 
     /// Forgets the last sample, after a suspend, a pause or a hotplug.
-    pub fn reset_baseline(&mut self) {}
+    pub fn reset_baseline(&mut self) {
+        self.observer.reset();
+    }
 
-    /// A domain's state. Allocates.
+    /// The state of the domain with this index, which must exist. Allocates.
     pub fn report(&self, index: usize) -> Report {
-        Report {
-            decision: self.decisions[index],
-            verdict: Verdict::Learning,
-            backlog: Duration::ZERO,
-            load: 0.0,
-            job_size: Duration::ZERO,
-            burstiness: 1.0,
-            plan: None,
-            late: None,
-            saving: None,
-            joules: 0.0,
-            joules_at_top: 0.0,
-            time_at_step: Vec::new(),
-            plans: 0,
+        self.controllers[index].report()
+    }
+
+    /// The period that the tightest target needs, of those that any period can serve.
+    fn awake_period(&self) -> Option<f64> {
+        self.controllers.iter().filter_map(|controller| self.pace.period_for(controller.latency())).reduce(f64::min)
+    }
+}
+
+/// The first thing that `take` finds from the controller at `cursor` on, which it moves there.
+fn next<T>(
+    controllers: &mut [Controller],
+    cursor: &mut usize,
+    take: impl Fn(&mut Controller) -> Option<T>,
+) -> Option<T> {
+    loop {
+        if let Some(found) = take(controllers.get_mut(*cursor)?) {
+            return Some(found);
         }
+        *cursor += 1;
     }
 }

@@ -1,24 +1,39 @@
-//! Solves for a plan, away from the sampling thread.
+//! Solves for plans, away from the sampling thread.
 
-/// Everything that planning for one domain needs. Owns no heap memory of its own.
+use super::policy::{POLICIES, Plan, Problem};
+use crate::queueing::Result;
+
+/// Everything that planning for one domain needs. Owns no heap memory.
 #[derive(Clone, Debug)]
 pub struct PlanRequest {
-    domain: usize,
+    pub(super) domain: usize,
+    /// Tells a reply from one that was asked for before a reconfiguration.
+    pub(super) generation: u64,
+    pub(super) problem: Problem,
+    /// For each policy to be solved, its own limit on the late share.
+    pub(super) limits: [Option<f64>; POLICIES.len()],
+    pub(super) previous: Option<Plan>,
 }
 
 /// The answer to a [`PlanRequest`], for `Governor::install`.
 #[derive(Clone, Debug)]
 pub struct PlanReply {
-    domain: usize,
+    pub(super) domain: usize,
+    pub(super) generation: u64,
+    pub(super) plans: [Option<Result<Plan>>; POLICIES.len()],
 }
 
-/// The solvers and their warm starts. One serves all domains.
+/// Runs the solvers. One serves all domains.
 #[derive(Debug, Default)]
 pub struct Planner {}
 
 impl Planner {
-    /// Finds the cheapest plan that holds the target. A failure is a reply too.
+    /// Finds the cheapest plans that hold the target. A failure is a reply too.
     pub fn plan(&mut self, request: &PlanRequest) -> PlanReply {
-        PlanReply { domain: request.domain }
+        let plans = std::array::from_fn(|slot| {
+            let problem = Problem { late_limit: request.limits[slot]?, ..request.problem };
+            Some(Plan::solve(POLICIES[slot], &problem, request.previous.as_ref()))
+        });
+        PlanReply { domain: request.domain, generation: request.generation, plans }
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::config::Policy;
+use crate::queueing::regenerative::Ratio;
 use crate::units::KiloHertz;
 
 /// The frequency that a domain should run at, and why.
@@ -18,12 +19,38 @@ pub struct Decision {
 pub enum Reason {
     /// No plan is in force, so the CPU runs fast.
     NoPlan,
+    /// Samples are too far apart for the target, so the CPU runs fast.
+    TargetTooTight,
+    /// Even the top step does not hold the target.
+    OutOfReach,
+    /// A busy period of this age has lost all the time that it may, or looks like a computation.
+    LongBusyPeriod(Duration),
+    /// The machine is idle, and the next sample is a long way off.
+    Idle,
+    /// The `thresholds` policy's step for this backlog.
+    Backlog(Duration),
+    /// The `ramp` policy's step for a busy period of this age.
+    Age(Duration),
+    /// The `switching` policy drew its fast step.
+    Arrivals,
+    /// The `switching` policy drew its slow step.
+    Departures,
 }
 
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ms = |time: &Duration| time.as_secs_f64() * 1e3;
         match self {
-            Self::NoPlan => f.write_str("no plan yet"),
+            Self::NoPlan => f.write_str("no plan is in force"),
+            Self::TargetTooTight => f.write_str("the target is too tight for the sampling period"),
+            Self::OutOfReach => f.write_str("the target needs the highest allowed frequency, or more"),
+            Self::LongBusyPeriod(age) => write!(f, "a long busy period, {:.0} ms so far", ms(age)),
+            Self::Idle => f.write_str("idle, and ready for work between rare samples"),
+            Self::Backlog(backlog) => write!(f, "a backlog of {:.1} ms", ms(backlog)),
+            Self::Age(age) if ms(age) < 0.5 => f.write_str("nothing is waiting"),
+            Self::Age(age) => write!(f, "busy for {:.0} ms", ms(age)),
+            Self::Arrivals => f.write_str("stepped up at an arrival"),
+            Self::Departures => f.write_str("stepped down at a departure"),
         }
     }
 }
@@ -55,6 +82,15 @@ pub struct Figure {
     pub value: f64,
     pub low: f64,
     pub high: f64,
+}
+
+impl Figure {
+    /// A ratio that lies between 0 and 1, once it has an interval.
+    pub(super) fn share(ratio: &Ratio) -> Option<Self> {
+        let interval = ratio.interval(0.95)?;
+        let [value, low, high] = [interval.estimate, interval.low(), interval.high()].map(|x| x.clamp(0.0, 1.0));
+        Some(Self { value, low, high })
+    }
 }
 
 /// One domain's state, for people to read. Work is in seconds at the hardware's top frequency.

@@ -1,0 +1,164 @@
+//! How many requests were late, inferred for one CPU. procfs shows no requests, so there are two
+//! witnesses, and the one that accuses more is believed.
+//!
+//! - **The run queue.** Linux favours tasks that have just woken, so a crowded CPU serves nearly
+//!   last come, first served. A task then waits until the queue is shorter than when it joined: one
+//!   is late for each level that the queue keeps for longer than the target.
+//! - **The busy period.** Inside one task requests are served in order, and only one that arrived
+//!   more than the target before the end of its busy period can be late. How likely that is follows
+//!   from the work done, the speeds, and the lumps in which work arrives.
+//!
+//! Both are also asked what the top speed would have done with the same arrivals.
+
+use super::observe::{Interval, Spell};
+
+/// Late requests in some stretch of time. Counts are expectations, so they need not be whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    pub requests: f64,
+    pub late: f64,
+    /// Those that the top speed would have served late too.
+    pub late_at_top: f64,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: &Self) {
+        self.requests += other.requests;
+        self.late += other.late;
+        self.late_at_top += other.late_at_top;
+    }
+}
+
+/// What is known of the requests. Work is in seconds at the top speed.
+#[derive(Clone, Copy, Debug)]
+pub struct Requests {
+    pub job_size: f64,
+    pub lump: f64,
+    pub is_visible: bool,
+    pub is_paced: bool,
+}
+
+/// Follows one CPU's busy period.
+#[derive(Clone, Debug, Default)]
+pub struct Lateness {
+    queue: Levels,
+    queue_at_top: Levels,
+    /// Work still waiting that the top speed would have done by now.
+    behind: f64,
+}
+
+impl Lateness {
+    /// Adds an interval run at `speed`, after which the busy period is `age` old.
+    pub fn observe(&mut self, interval: &Interval, speed: f64, age: f64, job_size: f64, latency: f64) {
+        if !interval.unbroken {
+            self.queue.clear();
+            self.queue_at_top.clear();
+            self.behind = 0.0;
+        }
+        let busy = interval.busy.min(interval.wall);
+        self.behind = (self.behind + busy * (1.0 - speed).max(0.0)).min(interval.tasks * job_size);
+        // A quarter of an interval allows for the jitter of samples that are a target apart.
+        let due = age - latency + interval.wall / 4.0;
+        self.queue.observe(interval.tasks.round(), age, due);
+        self.queue_at_top.observe((interval.tasks - self.behind / job_size).round(), age, due);
+    }
+
+    /// Closes the account of a busy period. Call it before observing the interval that ended it.
+    pub fn close(&mut self, spell: &Spell, requests: &Requests, latency: f64) -> Tally {
+        let queued = (std::mem::take(&mut self.queue.late), std::mem::take(&mut self.queue_at_top.late));
+        if requests.is_paced {
+            let is_request = spell.work > requests.job_size;
+            let late = |seconds: f64| f64::from(is_request && seconds > latency);
+            return Tally { requests: f64::from(is_request), late: late(spell.age), late_at_top: late(spell.work) };
+        }
+        let count = spell.work / requests.job_size;
+        let mut tally = Tally { requests: count, ..Tally::default() };
+        if spell.age > latency {
+            tally.late = count * late_in_order(spell, requests.lump, latency, false);
+            tally.late_at_top = count * late_in_order(spell, requests.lump, latency, true);
+        }
+        if requests.is_visible {
+            tally.late = tally.late.max(queued.0);
+            tally.late_at_top = tally.late_at_top.max(queued.1);
+        }
+        tally.late_at_top = tally.late_at_top.min(tally.late);
+        tally
+    }
+}
+
+/// The share of a busy period's requests that were late, served in order of arrival.
+///
+/// Given the period's work `W` and length `T`, arrivals run along the chord from 0 to `W`, plus a
+/// Brownian excursion that keeps them above the work served. The speed is taken to rise linearly. A
+/// request is late if the backlog that it joins exceeds the work done within the target.
+fn late_in_order(spell: &Spell, lump: f64, latency: f64, at_top: bool) -> f64 {
+    const POINTS: u32 = 6;
+    let (length, mean_speed) = (spell.age, spell.work / spell.age);
+    let sag = (6.0 * (spell.work / 2.0 - spell.work_area / length)).clamp(0.0, spell.work);
+    let served = |at: f64| {
+        let part = (at / length).min(1.0);
+        spell.work * part - sag * part * (1.0 - part)
+    };
+    let exposed = length - latency;
+    let late: f64 = (0..POINTS)
+        .map(|point| {
+            let at = exposed * (f64::from(point) + 0.5) / f64::from(POINTS);
+            let needed = if at_top { at + latency } else { served(at + latency) };
+            // The lump that opened the period adds its own variance.
+            let variance = 2.0 * lump * (mean_speed * at + lump) * (1.0 - at / length);
+            let above_chord = needed - mean_speed * at;
+            let gap = mean_speed * at - served(at);
+            if needed >= spell.work { 0.0 } else { excursion_tail(above_chord + gap, gap, variance) }
+        })
+        .sum();
+    late / f64::from(POINTS) * exposed / length
+}
+
+/// The chance that a backlog of about `mean`, with `variance`, exceeds `level`, given that it never
+/// touched zero. Its square is taken to be gamma with the mean of a three-dimensional Bessel bridge.
+fn excursion_tail(level: f64, mean: f64, variance: f64) -> f64 {
+    let centre = (mean * mean + 2.0 * variance).sqrt();
+    let deviations = (level - centre) / (0.75 * variance.sqrt());
+    // Page's logistic form of the normal tail.
+    1.0 / (1.0 + (1.5976 * deviations * (1.0 + 0.044715 * deviations * deviations)).exp())
+}
+
+const MAX_LEVELS: usize = 16;
+
+/// Since when the run queue has been at least as long as each of its lengths.
+#[derive(Clone, Debug, Default)]
+struct Levels {
+    /// Rising lengths, each with the age at which it was reached.
+    rises: [(f64, f64); MAX_LEVELS],
+    len: usize,
+    /// The length up to which the tasks have been counted late.
+    counted: f64,
+    late: f64,
+}
+
+impl Levels {
+    fn clear(&mut self) {
+        self.len = 0;
+        self.counted = 0.0;
+    }
+
+    /// Notes the queue's length at `age`, and counts the levels held since the age `due` or earlier.
+    fn observe(&mut self, tasks: f64, age: f64, due: f64) {
+        let mut since = age;
+        while self.len > 0 && (self.rises[self.len - 1].0 >= tasks || self.len == MAX_LEVELS) {
+            self.len -= 1;
+            since = self.rises[self.len].1;
+        }
+        self.rises[self.len] = (tasks, since);
+        self.len += 1;
+        self.counted = self.counted.min(tasks);
+        let overdue = self.rises[..self.len].iter().take_while(|rise| rise.1 <= due).count();
+        if overdue > 0 {
+            let level = self.rises[overdue - 1].0;
+            self.late += (level - self.counted).max(0.0);
+            self.counted = self.counted.max(level);
+            self.rises.copy_within(overdue..self.len, 0);
+            self.len -= overdue;
+        }
+    }
+}

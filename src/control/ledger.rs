@@ -1,0 +1,61 @@
+//! Modelled energy, and time at each frequency.
+
+use std::time::Duration;
+
+use super::menu::Menu;
+use super::{Figure, duration};
+use crate::queueing::regenerative::Ratio;
+use crate::units::KiloHertz;
+
+/// Seconds in one cycle of the saving's interval: many busy periods, so that cycles are independent.
+const CYCLE_SECS: f64 = 1.0;
+/// Seconds over which the saving fades.
+const MEMORY_SECS: f64 = 60.0;
+
+/// One domain's totals.
+#[derive(Clone, Debug, Default)]
+pub struct Ledger {
+    pub joules: f64,
+    pub joules_at_top: f64,
+    seconds_at: Vec<(KiloHertz, f64)>,
+    saving: Ratio,
+    /// The time into the cycle, and both totals at its start.
+    cycle: (f64, f64, f64),
+}
+
+impl Ledger {
+    /// Makes room for `frequencies`, so that `add` need not.
+    pub fn allow(&mut self, frequencies: impl Iterator<Item = KiloHertz>) {
+        for frequency in frequencies {
+            if let Err(place) = self.seconds_at.binary_search_by_key(&frequency, |entry| entry.0) {
+                self.seconds_at.insert(place, (frequency, 0.0));
+            }
+        }
+    }
+
+    /// Adds `wall` seconds at `step`, in which `cpus` CPUs were `busy` seconds busy in all.
+    pub fn add(&mut self, menu: &Menu, step: usize, wall: f64, cpus: usize, busy: f64) {
+        let (idling, work) = (menu.idle_watts * wall * cpus as f64, busy * menu.speeds()[step]);
+        self.joules += idling + work * menu.joules_per_work(step);
+        self.joules_at_top += idling + work * menu.joules_per_work(menu.top());
+        if let Ok(place) = self.seconds_at.binary_search_by_key(&menu.frequencies()[step], |entry| entry.0) {
+            self.seconds_at[place].1 += wall;
+        }
+        self.cycle.0 += wall;
+        if self.cycle.0 >= CYCLE_SECS {
+            let (spent, at_top) = (self.joules - self.cycle.1, self.joules_at_top - self.cycle.2);
+            self.saving.discount((-self.cycle.0 / MEMORY_SECS).exp());
+            self.saving.add(at_top - spent, at_top);
+            self.cycle = (0.0, self.joules, self.joules_at_top);
+        }
+    }
+
+    /// The recent share of energy saved against the top step.
+    pub fn saving(&self) -> Option<Figure> {
+        Figure::share(&self.saving)
+    }
+
+    pub fn time_at_step(&self) -> Vec<(KiloHertz, Duration)> {
+        self.seconds_at.iter().map(|&(frequency, seconds)| (frequency, duration(seconds))).collect()
+    }
+}

@@ -1,0 +1,49 @@
+//! Long computations that hop between CPUs, and so give none of them a long busy period.
+//!
+//! Their mark is that the machine's total busy time keeps pace with a whole number of CPUs. Load
+//! from independent requests drifts off that pace within a few samples, and where it does not, the
+//! higher speed that follows makes it.
+
+use super::Spell;
+
+/// How far the total may drift from the pace, as a share of the time that it has kept it. This
+/// leaves room for background work.
+const DRIFT: f64 = 0.12;
+/// Intervals for which the pace must be kept before it means anything.
+const PROOF_INTERVALS: f64 = 4.0;
+
+/// The run of intervals in which a constant number of tasks has been running, somewhere.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Roaming {
+    tasks: f64,
+    /// Busy time in excess of `tasks` CPUs' worth.
+    surplus: f64,
+    spell: Spell,
+    wall: f64,
+}
+
+impl Roaming {
+    /// Adds an interval in which all CPUs together were `busy` seconds busy, at a mean `speed`.
+    pub fn advance(&mut self, wall: f64, busy: f64, speed: f64) {
+        self.wall = wall;
+        self.surplus += busy - self.tasks * wall;
+        // The kernel has yet to count up to an interval of each running task.
+        if self.tasks == 0.0 || self.surplus.abs() > wall + DRIFT * self.spell.age {
+            let tasks = (busy / wall).round();
+            *self = Self { tasks, surplus: busy - tasks * wall, wall, ..Self::default() };
+        }
+        if self.tasks > 0.0 {
+            self.spell.run(wall, speed);
+        }
+    }
+
+    /// The age from which a CPU's own busy period accounts for one of the tasks.
+    pub fn settled_age(&self) -> f64 {
+        self.spell.age - 2.0 * self.wall
+    }
+
+    /// The busy period of the tasks that no `settled` CPU accounts for, if there are any.
+    pub fn spell(&self, settled: usize) -> Option<Spell> {
+        (self.tasks > settled as f64 && self.spell.age >= PROOF_INTERVALS * self.wall).then_some(self.spell)
+    }
+}

@@ -1,0 +1,117 @@
+//! Which plan is in force for a domain, and when to ask for another.
+
+use super::choice::Choice;
+use super::guard::Guard;
+use super::planner::{PlanReply, PlanRequest};
+use super::policy::{POLICIES, Plan, Problem, slot};
+use crate::config::Policy;
+use crate::queueing::Error;
+
+/// A load that differs from the planned one by this much of the top speed has moved.
+const LOAD_MOVE: f64 = 0.035;
+/// A size or a time that differs by this factor has moved.
+const SIZE_MOVE: f64 = 1.25;
+/// A limit on the late share that differs by this factor has moved.
+const LIMIT_MOVE: f64 = 1.25;
+/// A failed solve is tried again after this many seconds, even if nothing has moved.
+const RETRY_SECS: f64 = 10.0;
+
+/// One domain's plan, and its traffic with the planner.
+#[derive(Clone, Debug)]
+pub struct Planning {
+    pub choice: Choice,
+    /// The last answer for the chosen policy.
+    outcome: Option<Result<Plan, Error>>,
+    /// What was last asked, and of which policy.
+    asked: Option<(Problem, Policy)>,
+    since_asked: f64,
+    request: Option<PlanRequest>,
+    is_waiting: bool,
+    generation: u64,
+    pub installed: u64,
+}
+
+impl Planning {
+    pub fn new(policy: Policy) -> Self {
+        Self {
+            choice: Choice::new(policy),
+            outcome: None,
+            asked: None,
+            since_asked: 0.0,
+            request: None,
+            is_waiting: false,
+            generation: 0,
+            installed: 0,
+        }
+    }
+
+    /// Drops the plan, and any that is on its way.
+    pub fn restart(&mut self, choice: Choice) {
+        *self = Self { choice, generation: self.generation + 1, installed: self.installed, ..Self::new(Policy::Auto) };
+    }
+
+    pub fn plan(&self) -> Option<&Plan> {
+        self.outcome.as_ref()?.as_ref().ok()
+    }
+
+    /// Why the last solve gave no plan.
+    pub fn failure(&self) -> Option<&Error> {
+        self.outcome.as_ref()?.as_ref().err()
+    }
+
+    /// Asks for a plan if `problem`, `elapsed` seconds after the last, differs enough from the one
+    /// that was solved.
+    pub fn consider(&mut self, domain: usize, problem: Problem, guard: &Guard, elapsed: f64) {
+        self.since_asked += elapsed;
+        if self.is_waiting {
+            return;
+        }
+        self.choice.set_visible(problem.is_visible);
+        if guard.has_given_up_on(self.choice.policy()) {
+            self.choice.abandon();
+        }
+        let policy = self.choice.policy();
+        let problem = Problem { late_limit: guard.limit(policy), ..problem };
+        let is_current = self.asked.is_some_and(|(old, of)| of == policy && !has_moved(&old, &problem));
+        let retry = self.failure().is_some() && self.since_asked > RETRY_SECS;
+        if is_current && !retry {
+            return;
+        }
+        let review = self.choice.is_review_due();
+        let limits =
+            POLICIES.map(|own| (own == policy || (review && self.choice.is_open_to(own))).then(|| guard.limit(own)));
+        let previous = self.plan().copied();
+        self.request = Some(PlanRequest { domain, generation: self.generation, problem, limits, previous });
+        (self.asked, self.since_asked, self.is_waiting) = (Some((problem, policy)), 0.0, true);
+    }
+
+    pub fn take_request(&mut self) -> Option<PlanRequest> {
+        self.request.take()
+    }
+
+    pub fn install(&mut self, mut reply: PlanReply) {
+        if reply.generation != self.generation {
+            return;
+        }
+        if self.choice.is_review_due() && reply.plans.iter().flatten().count() > 1 {
+            self.choice.review(reply.plans.iter().flatten().flatten());
+        }
+        self.outcome = reply.plans[slot(self.choice.policy())].take();
+        self.installed += u64::from(self.plan().is_some());
+        self.is_waiting = false;
+    }
+}
+
+fn has_moved(old: &Problem, new: &Problem) -> bool {
+    let differs = |old: f64, new: f64, factor: f64| old > new * factor || new > old * factor;
+    // Jobs far smaller than the target are all alike to a plan.
+    let size_differs = |old: f64, size: f64| differs(old + new.latency / 200.0, size + new.latency / 200.0, SIZE_MOVE);
+    (old.estimate.load - new.estimate.load).abs() > LOAD_MOVE
+        || size_differs(old.estimate.lump, new.estimate.lump)
+        || (new.is_visible && size_differs(old.estimate.job_size, new.estimate.job_size))
+        || differs(old.late_limit, new.late_limit, LIMIT_MOVE)
+        || differs(old.period, new.period, SIZE_MOVE)
+        || (old.lost_budget - new.lost_budget).abs() > new.period
+        || old.is_visible != new.is_visible
+        || (old.busy_cpus != new.busy_cpus && old.busy_cpus.abs_diff(new.busy_cpus) * 4 >= old.busy_cpus)
+}

@@ -1,0 +1,172 @@
+//! Climb through the steps during a busy period, solved by clearing analysis on phases.
+//!
+//! The step is the phase, which only rises until the queue clears. Each step is several phases in a
+//! row, so that the time spent on it is nearly fixed, as it is in the daemon. The rule needs no view
+//! of the backlog.
+
+use super::{Ladder, Plan, Problem, View};
+use crate::control::{Reason, duration};
+use crate::queueing::Result;
+use crate::queueing::cap::Ramp;
+
+const PHASES_PER_STEP: usize = 3;
+/// Jobs are taken to be at least the target over this. Smaller ones would change the plan little,
+/// towards slower, and need more levels to be solved.
+const MAX_JOBS_IN_TARGET: f64 = 64.0;
+/// A step held for less than this share of a sampling period is skipped.
+const NEGLIGIBLE: f64 = 0.02;
+/// Golden-section rounds for the starting speed, which leave 6% of its range.
+const START_ROUNDS: usize = 5;
+/// Secant rounds for the steepness that just meets the limit.
+const STEEPNESS_ROUNDS: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rule {
+    pub ladder: Ladder,
+    /// A decision holds for the next interval, so it is looked up at that interval's middle.
+    lead: f64,
+}
+
+impl Rule {
+    pub fn step(&self, view: &View) -> (usize, Reason) {
+        (self.ladder.step(view.age + self.lead), Reason::Age(duration(view.age)))
+    }
+}
+
+/// Searches ramps whose speed rises with the time that they have lost, from a starting speed to the
+/// top. For each start, the gentlest climb within the limit is the cheapest.
+pub fn solve(problem: &Problem) -> Result<Plan> {
+    let flat_out = evaluate(problem, 1.0, 0.0)?;
+    if !flat_out.is_feasible || problem.menu.top() == 0 {
+        return Ok(flat_out);
+    }
+    let mut best = flat_out;
+    let mut cost = |start: f64| -> Result<f64> {
+        let plan = gentlest(problem, start, &flat_out)?;
+        if plan.joules_per_work < best.joules_per_work {
+            best = plan;
+        }
+        Ok(plan.joules_per_work)
+    };
+    // No good ramp starts far from the load; it may start well above it only to meet the limit.
+    let (slowest, load) = (problem.menu.speeds()[0], problem.estimate.load);
+    let (mut low, mut high) = ((load - 0.15).max(slowest - 0.1), (load.max(slowest) + 0.45).min(1.0));
+    let golden = (5.0_f64.sqrt() - 1.0) / 2.0;
+    let (mut left, mut right) = (high - golden * (high - low), low + golden * (high - low));
+    let (mut at_left, mut at_right) = (cost(left)?, cost(right)?);
+    for _ in 0..START_ROUNDS {
+        if at_left < at_right {
+            (high, right, at_right) = (right, left, at_left);
+            left = high - golden * (high - low);
+            at_left = cost(left)?;
+        } else {
+            (low, left, at_left) = (left, right, at_right);
+            right = low + golden * (high - low);
+            at_right = cost(right)?;
+        }
+    }
+    Ok(best)
+}
+
+/// The ramp from `start` that loses the most time within the budget and the limit.
+fn gentlest(problem: &Problem, start: f64, flat_out: &Plan) -> Result<Plan> {
+    let widest = evaluate(problem, start, problem.lost_budget)?;
+    if widest.is_feasible {
+        return Ok(widest);
+    }
+    // The logarithm of the late share is nearly linear in the time lost. Aiming a little inside the
+    // limit lands on its feasible side.
+    let miss = |plan: &Plan| (plan.late.max(f64::MIN_POSITIVE) / problem.late_limit).ln() + 0.03;
+    let (mut inside, mut outside) = ((0.0, miss(flat_out).clamp(-6.0, 0.0)), (problem.lost_budget, miss(&widest)));
+    let mut best = *flat_out;
+    for _ in 0..STEEPNESS_ROUNDS {
+        let lost = inside.0 + (outside.0 - inside.0) * inside.1 / (inside.1 - outside.1);
+        let plan = evaluate(problem, start, lost)?;
+        if !plan.is_feasible {
+            outside = (lost, miss(&plan));
+            inside.1 /= 2.0;
+            continue;
+        }
+        (best, inside) = (plan, (lost, miss(&plan).min(0.0)));
+        if inside.1 > -0.1 {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+/// The ramp whose speed rises linearly with the time lost, from `start` to the top at `lost`.
+fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
+    let speeds = problem.menu.speeds();
+    let end = speeds.len().checked_sub(2).map_or(1.0, |below| (speeds[below] + 1.0) / 2.0);
+    let (mut age, mut spent) = (0.0, 0.0);
+    Ladder::new(speeds.windows(2).map(|pair| {
+        // A step gives way where the next is nearer to the line.
+        let part = (((pair[0] + pair[1]) / 2.0 - start) / (end - start).max(1e-9)).clamp(0.0, 1.0);
+        let until = lost * part.powf(1.0);
+        age += (until - spent) / (1.0 - pair[0]);
+        spent = until;
+        age
+    }))
+}
+
+fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
+    let (menu, ladder) = (&problem.menu, ladder(problem, start, lost));
+    let size = (problem.estimate.lump * 1.0).max(problem.latency / MAX_JOBS_IN_TARGET);
+    let arrivals_per_sec = problem.estimate.load / size;
+
+    // Each phase's step, and the mean age at which it is left.
+    let mut phases: Vec<(usize, f64)> = Vec::with_capacity(PHASES_PER_STEP * menu.top() + 1);
+    let mut advance_rates = Vec::with_capacity(phases.capacity());
+    let mut from = 0.0;
+    for (step, &until) in ladder.levels().iter().enumerate() {
+        let stay = (until - from) / PHASES_PER_STEP as f64;
+        if until - from > NEGLIGIBLE * problem.period {
+            phases.extend((1..=PHASES_PER_STEP).map(|count| (step, from + stay * (count as f64 - 0.5))));
+            advance_rates.extend([1.0 / stay; PHASES_PER_STEP]);
+        }
+        from = until;
+    }
+    phases.push((menu.top(), from));
+    let service_rates: Vec<f64> = phases.iter().map(|&(step, _)| menu.speeds()[step] / size).collect();
+    let ramp = Ramp::solve(arrivals_per_sec, &vec![arrivals_per_sec; phases.len()], &service_rates, &advance_rates)?;
+
+    let spent: f64 = (phases.iter().zip(ramp.phase_time()))
+        .map(|(&(step, _), time)| time * (menu.watts()[step] - menu.idle_watts))
+        .sum();
+    // An arrival finds the stationary state. It is late if the work done within the target from
+    // that age on ends fewer jobs than it and those ahead; the count that it ends is Poisson.
+    let capacity = |age: f64| work_by(problem, &ladder, age + problem.latency) - work_by(problem, &ladder, age);
+    let levels = (1.5 * problem.latency / size) as u16 + 8;
+    let mut late = ramp.idle_time() * late_chances(problem, capacity(0.0), size).next().unwrap_or(1.0);
+    let mut table = Vec::new();
+    ramp.tabulate(levels, &mut table);
+    for ((by_jobs, &(_, age)), time) in table.chunks(levels.into()).zip(&phases).zip(ramp.phase_time()) {
+        let chances = late_chances(problem, capacity(age), size).skip(1);
+        let in_time: f64 = by_jobs.iter().zip(chances).map(|(time, chance)| time * (1.0 - chance)).sum();
+        late += (time - in_time).max(0.0);
+    }
+    Ok(Plan {
+        rule: super::Rule::Ramp(Rule { ladder, lead: problem.period * 0.25 }),
+        joules_per_work: spent / problem.estimate.load,
+        late,
+        is_feasible: late <= problem.late_limit,
+    })
+}
+
+/// The chance that a request is late if it finds 0, 1, 2... jobs, and `capacity` is done in time.
+fn late_chances(problem: &Problem, capacity: f64, size: f64) -> impl Iterator<Item = f64> {
+    let ended = capacity / size;
+    let (mut term, mut sum) = ((-ended).exp(), 0.0);
+    (0..).map(move |jobs: u32| {
+        sum += term;
+        term *= ended / f64::from(jobs + 1);
+        if problem.is_visible { sum.max(problem.late_when_sharing(f64::from(jobs) * size, capacity)) } else { sum }
+    })
+}
+
+/// The work that a busy period has done by `age`.
+fn work_by(problem: &Problem, ladder: &Ladder, age: f64) -> f64 {
+    let rises = problem.menu.speeds().windows(2).zip(ladder.levels());
+    problem.menu.speeds()[0] * age + rises.map(|(pair, from)| (pair[1] - pair[0]) * (age - from).max(0.0)).sum::<f64>()
+}

@@ -1,0 +1,107 @@
+//! Step up at arrivals and down at departures, at random, solved with the exact rate matrix.
+//!
+//! Where several busy CPUs share the clock, the model is the multiserver chain. More of them than
+//! it can solve quickly are taken as several equal groups, and one group is solved.
+//!
+//! Arrivals and departures cannot be seen, so their numbers are inferred for each interval.
+//! Departures are the work served over the job size. Arrivals are the departures plus the growth of
+//! the queue; a hidden queue is taken to grow by one job in each interval without idleness.
+
+use rand::RngExt;
+use rand::rngs::SmallRng;
+
+use super::{Plan, Problem, View};
+use crate::control::Reason;
+use crate::queueing::switching::{self, Limit};
+use crate::queueing::{Error, Result, multiserver};
+
+const MAX_SERVERS: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rule {
+    slow: usize,
+    fast: usize,
+    p_up: f64,
+    p_down: f64,
+    /// Work, over all the domain's CPUs, that counts as one departure in the model.
+    job_size: f64,
+    /// The share of the domain's tasks that the model covers.
+    coverage: f64,
+}
+
+impl Rule {
+    /// Draws the speed that the interval's events, evenly mixed, would have left the server at.
+    pub fn step(&self, view: &View, current: usize, dice: &mut SmallRng) -> (usize, Reason) {
+        let departures = view.served / self.job_size;
+        let arrivals = (departures + view.growth * self.coverage).max(0.0);
+        let (up, down) = (arrivals * self.p_up, departures * self.p_down);
+        // Arrivals and departures alternate, and a departure can undo the arrival before it.
+        let settled = if up > 0.0 { up / (up + down) } else { 0.0 };
+        let unchanged = (1.0 - self.p_up).powf(arrivals) * (1.0 - self.p_down).powf(departures);
+        let chance = settled + (f64::from(current >= self.fast) - settled) * unchanged;
+        if dice.random::<f64>() < chance { (self.fast, Reason::Arrivals) } else { (self.slow, Reason::Departures) }
+    }
+
+    pub fn steps(&self) -> impl Iterator<Item = usize> {
+        (self.slow != self.fast).then_some(self.slow).into_iter().chain([self.fast])
+    }
+}
+
+/// Tries each step that can keep up as the fast one, with the step below it as the slow one. Power
+/// is convex, so the first pair that holds the limit is the cheapest.
+pub fn solve(problem: &Problem) -> Result<Plan> {
+    let menu = &problem.menu;
+    for fast in menu.at_least(problem.estimate.load)..=menu.top() {
+        match solve_pair(problem, fast.saturating_sub(1), fast) {
+            Err(Error::Infeasible { best, .. }) if fast == menu.top() => {
+                let rule = Rule { slow: fast, fast, p_up: 1.0, p_down: 0.0, job_size: 1.0, coverage: 1.0 };
+                let joules_per_work = menu.joules_per_work(fast);
+                return Ok(Plan {
+                    rule: super::Rule::Switching(rule),
+                    joules_per_work,
+                    late: best,
+                    is_feasible: false,
+                });
+            }
+            Err(Error::Infeasible { .. } | Error::Unstable { .. }) => {}
+            solved => return solved,
+        }
+    }
+    Err(Error::Unstable { arriving: problem.estimate.load, served: 1.0 })
+}
+
+fn solve_pair(problem: &Problem, slow: usize, fast: usize) -> Result<Plan> {
+    let (menu, load, size) = (&problem.menu, problem.estimate.load, problem.estimate.lump);
+    let servers = problem.busy_cpus.clamp(1, MAX_SERVERS);
+    let rates = [slow, fast].map(|step| menu.speeds()[step] / size);
+    let power = [0.0, menu.watts()[slow] - menu.idle_watts, menu.watts()[fast] - menu.idle_watts].map(|w| w.max(0.0));
+    let jobs = tolerable_jobs(problem, rates[1] * (problem.latency - problem.period)) * servers;
+    let limit = Limit::Tail { jobs, probability: problem.late_limit };
+    let arrivals_per_sec = servers as f64 * load / size;
+
+    let (p_up, p_down, watts, late) = if servers == 1 {
+        let best = switching::Model::new(arrivals_per_sec, rates, power)?.cheapest(limit)?;
+        (best.p_up(), best.p_down(), best.mean_power(), best.tail(jobs))
+    } else {
+        let mut needed = vec![0.0; servers];
+        needed[0] = 1.0;
+        let (policy, best) = multiserver::Model::new(arrivals_per_sec, &needed, &rates)?.cheapest(power, limit)?;
+        let watts = best.mean_power(&power)? / servers as f64;
+        (policy.p_up().unwrap_or(1.0), policy.p_down().unwrap_or(0.0), watts, best.tail(jobs))
+    };
+    let coverage = servers as f64 / problem.busy_cpus.max(servers) as f64;
+    let rule = Rule { slow, fast, p_up, p_down, job_size: size / coverage, coverage };
+    Ok(Plan { rule: super::Rule::Switching(rule), joules_per_work: watts / load, late, is_feasible: true })
+}
+
+/// The queue on one CPU whose tail stands for lateness, if `ended` jobs can end within the target.
+///
+/// Served in order, a response is exponential with the rate μ - λ, while the queue is geometric
+/// with the ratio λ/μ; the two tails agree at this length. A shared CPU's slowest responses are
+/// those of its large jobs, whose tail falls off with (√μ - √λ)², the rate of a busy period.
+fn tolerable_jobs(problem: &Problem, ended: f64) -> usize {
+    let capacity = ended * problem.estimate.lump / (problem.latency - problem.period);
+    let utilisation = (problem.estimate.load / capacity).clamp(1e-6, 0.999);
+    let decay = if problem.is_visible { 0.5 } else { 1.0 } * (1.0 - utilisation);
+    (ended * decay / -utilisation.ln()) as usize
+}

@@ -1,0 +1,128 @@
+//! A higher step for each threshold that the backlog passes, solved as a fluid buffer.
+//!
+//! The source has short, fast "on" states that each pour in one job, which gives it the variance
+//! of Poisson arrivals. Where the estimate is burstier than that, calm and burst phases modulate it.
+
+use super::{Ladder, Plan, Problem, View};
+use crate::control::{Reason, duration};
+use crate::queueing::fluid::{Model, Search, Source};
+use crate::queueing::{Error, Result};
+
+/// The rate of an "on" state, in top speeds. A job then arrives in a tenth of its service time.
+const ON_RATE: f64 = 10.0;
+/// Only the variance of the bursts is measured. They are taken to fill this share of the time...
+const BURST_SHARE: f64 = 0.25;
+/// ...and to be forgotten in about this many seconds, the scale on which it is measured.
+const BURST_MEMORY_SECS: f64 = 0.07;
+/// Below this burstiness the phases would change nothing but the solving time.
+const MIN_BURSTINESS: f64 = 1.3;
+/// Tails from which the smooth chance of lateness on a shared CPU is built.
+const TAIL_POINTS: usize = 8;
+const MAX_EVALUATIONS: usize = 40;
+/// The share of the power that may be left unsaved to end the search sooner.
+const TOLERANCE: f64 = 2e-3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rule {
+    pub ladder: Ladder,
+    /// The backlog that each runnable task stands for.
+    per_task: f64,
+    /// The backlog that each second lost by the busy period stands for.
+    per_lost: f64,
+}
+
+impl Rule {
+    /// Believes the larger of two witnesses. The run queue misses requests that wait inside a task;
+    /// the time lost is the backlog if work has come as fast as the top speed could serve it.
+    pub fn step(&self, view: &View) -> (usize, Reason) {
+        // An empty CPU's speed is for the next request to arrive.
+        let backlog = (view.tasks.max(1.0) * self.per_task).max(view.lost * self.per_lost);
+        (self.ladder.step(backlog), Reason::Backlog(duration(backlog)))
+    }
+}
+
+pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
+    let menu = &problem.menu;
+    // All work gets done, so each step is charged only what it costs over doing its work at the
+    // slowest step. That makes the slowest step free, as it must be while the buffer is empty.
+    let surcharges: Vec<f64> = (menu.speeds().iter().enumerate())
+        .map(|(step, speed)| (speed * (menu.joules_per_work(step) - menu.joules_per_work(0))).max(0.0))
+        .collect();
+    let model = Model::new(&source(problem)?, menu.speeds(), &surcharges)?;
+    let tails = tails(problem);
+    let mut search = Search::weighted(&tails, problem.late_limit)
+        .max_threshold(problem.lost_budget)
+        .max_evaluations(MAX_EVALUATIONS)
+        .tolerance(TOLERANCE);
+    if let Some(start) = start.filter(|start| start.ladder.len == menu.top()) {
+        search = search.start(start.ladder.levels());
+    }
+    let (thresholds, is_feasible) = match model.optimise(&search) {
+        Ok(best) => (best.thresholds, true),
+        Err(Error::Infeasible { .. }) => (vec![0.0; menu.top()], false),
+        Err(error) => return Err(error),
+    };
+    let solution = model.evaluate(&thresholds)?;
+    // The last threshold must be reached by the time that the budget is lost. Where the backlog is
+    // hidden, the time lost is the backlog's only witness, and is never discounted.
+    let to_top = thresholds.last().map_or(0.0, |last| last / problem.lost_budget);
+    let per_lost = if problem.is_visible { to_top * 1.0 } else { to_top.max(1.0) };
+    let per_task = if problem.is_visible { problem.estimate.job_size } else { problem.estimate.lump };
+    Ok(Plan {
+        rule: super::Rule::Thresholds(Rule { ladder: Ladder::new(thresholds), per_task, per_lost }),
+        joules_per_work: menu.joules_per_work(0) + solution.mean_power() / problem.estimate.load,
+        late: tails.iter().map(|&(backlog, weight)| weight * solution.tail(backlog)).sum(),
+        is_feasible,
+    })
+}
+
+/// The chance of lateness as a weighted sum of the backlog's tails: this is where the paper's `B`
+/// comes from.
+fn tails(problem: &Problem) -> Vec<(f64, f64)> {
+    if !problem.is_visible {
+        // Served in order, a backlog drains at speeds between the load and the top, from one
+        // sample late.
+        let drained = (problem.latency - problem.period) * (1.0 + problem.estimate.load) / 2.0;
+        return vec![(drained, 1.0)];
+    }
+    // The chance rises smoothly with the backlog. Each tail stands for its rise over one stretch.
+    let chance = |backlog: f64| problem.late_when_sharing(backlog, problem.latency);
+    let edge = |point: f64| problem.latency * 0.03 * 1.5_f64.powf(point);
+    (0..TAIL_POINTS)
+        .map(|point| {
+            let (at, below) = (point as f64, if point == 0 { 0.0 } else { chance(edge(point as f64)) });
+            (edge(at + 0.5), chance(edge(at + 1.0)) - below)
+        })
+        .collect()
+}
+
+fn source(problem: &Problem) -> Result<Source> {
+    let estimate = &problem.estimate;
+    let load = estimate.load;
+    // The rates at which the "on" state starts and ends, for `load` in jobs of mean `size`. An
+    // on-off source has the variance 2·load·(work per burst)·(1 - load/ON_RATE)².
+    let on_off = |load: f64, size: f64| {
+        let off_share = 1.0 - load / ON_RATE;
+        let ends = ON_RATE * off_share * off_share / size;
+        (ends * (1.0 - off_share) / off_share, ends)
+    };
+    if !problem.is_visible || estimate.burstiness() < MIN_BURSTINESS {
+        let (starts, ends) = on_off(load, estimate.lump);
+        return Source::new(&[vec![-starts, starts], vec![ends, -ends]], &[0.0, ON_RATE]);
+    }
+    // Phases whose rate has the variance v and the memory τ add 2·v·τ to the variance of the work.
+    let variance = load * (estimate.lump - estimate.job_size) / BURST_MEMORY_SECS;
+    let calm = (load - (variance * BURST_SHARE / (1.0 - BURST_SHARE)).sqrt()).max(load / 10.0);
+    let burst = (load + variance / (load - calm)).min(ON_RATE / 2.0);
+    let share = (load - calm) / (burst - calm);
+    let (up, down) = (share / BURST_MEMORY_SECS, (1.0 - share) / BURST_MEMORY_SECS);
+    let (calm_starts, calm_ends) = on_off(calm, estimate.job_size);
+    let (burst_starts, burst_ends) = on_off(burst, estimate.job_size);
+    let generator = [
+        vec![-calm_starts - up, calm_starts, up, 0.0],
+        vec![calm_ends, -calm_ends - up, 0.0, up],
+        vec![down, 0.0, -burst_starts - down, burst_starts],
+        vec![0.0, down, burst_ends, -burst_ends - down],
+    ];
+    Source::new(&generator, &[0.0, ON_RATE, 0.0, ON_RATE])
+}

@@ -1,0 +1,76 @@
+//! All that is followed of one CPU.
+
+use super::estimator::Estimator;
+use super::lateness::{Lateness, Requests, Tally};
+use super::observe::{Interval, Replay, Spell};
+
+/// A busy period that has run at the top speed for this many target latencies is a long computation
+/// or an overload. No plan shapes it, so it says nothing about one.
+const OVERLONG_TARGETS: f64 = 3.0;
+/// Seconds over which the longest ordinary busy period is forgotten.
+const LONGEST_MEMORY_SECS: f64 = 10.0;
+/// A CPU that was at least this busy in an interval may be one that a roaming task visits.
+const VISIT_SHARE: f64 = 0.25;
+
+/// The conditions under which a CPU ran an interval.
+#[derive(Clone, Copy, Debug)]
+pub struct Conditions {
+    /// The decided step's share of the top step's speed.
+    pub speed: f64,
+    /// The share at which it really ran, if that is known to differ.
+    pub actual_speed: Option<f64>,
+    /// The top step's share of the hardware's top speed.
+    pub top_speed: f64,
+    pub latency: f64,
+    pub requests: Requests,
+}
+
+/// Follows one CPU.
+#[derive(Clone, Debug, Default)]
+pub struct Watch {
+    pub cpu: usize,
+    /// Counts work at the hardware's top speed, so that it outlives a change of limits.
+    pub estimator: Estimator,
+    pub spell: Spell,
+    /// The last interval, as it would have been at the decided speed.
+    pub last: Option<Interval>,
+    /// The longest of the recent busy periods that were not overlong, in seconds.
+    pub longest: f64,
+    /// Seconds since the CPU was busy enough to have been visited by a roaming task.
+    pub since_visit: f64,
+    lateness: Lateness,
+    replay: Replay,
+}
+
+impl Watch {
+    pub fn new(cpu: usize) -> Self {
+        Self { cpu, since_visit: f64::INFINITY, ..Self::default() }
+    }
+
+    /// Takes in an interval, and returns the account of the busy period that it ended, if any.
+    pub fn observe(&mut self, interval: Option<Interval>, conditions: &Conditions) -> Option<Tally> {
+        let &Conditions { speed, actual_speed, top_speed, latency, ref requests } = conditions;
+        self.last = interval.map(|real| actual_speed.map_or(real, |actual| self.replay.at_speed(&real, actual, speed)));
+        let Some(interval) = self.last else {
+            *self = Self { estimator: std::mem::take(&mut self.estimator), ..Self::new(self.cpu) };
+            return None;
+        };
+        let was_overlong = self.is_overlong(latency);
+        let ended = self.spell.advance(&interval, speed);
+        let tally = ended.map(|ended| self.lateness.close(&ended, requests, latency));
+        self.lateness.observe(&interval, speed, self.spell.age, requests.job_size, latency);
+        self.estimator.observe(&interval, speed * top_speed, self.is_overlong(latency));
+
+        self.longest *= (1.0 - interval.wall / LONGEST_MEMORY_SECS).max(0.0);
+        if let Some(ended) = ended.filter(|_| !was_overlong) {
+            self.longest = self.longest.max(ended.age);
+        }
+        let is_visited = interval.busy >= VISIT_SHARE * interval.wall;
+        self.since_visit = if is_visited { 0.0 } else { self.since_visit + interval.wall };
+        tally.filter(|_| !was_overlong)
+    }
+
+    pub fn is_overlong(&self, latency: f64) -> bool {
+        self.spell.flat_out > OVERLONG_TARGETS * latency
+    }
+}
