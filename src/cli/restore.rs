@@ -3,13 +3,40 @@
 use std::io::Write;
 
 use super::{Failure, MachineArgs};
+use crate::input::printable;
+use crate::linux::{Cpufreq, Custody, Note, StateDir};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
+    /// Also free every policy that looks pinned, for when the saved settings have been lost
+    #[arg(long)]
+    unpin: bool,
     #[command(flatten)]
     machine: MachineArgs,
 }
 
-pub fn run(_args: Args, _out: &mut dyn Write) -> Result<(), Failure> {
-    Err(Failure::Other("restore is not built yet".into()))
+/// The configuration is not read: a bad one must not keep a CPU slow.
+pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
+    let MachineArgs { sysfs, procfs, state_dir, .. } = &args.machine;
+    let state = StateDir::open(state_dir, procfs).map_err(|error| Failure::Other(error.to_string()))?;
+    let mut custody = Custody::new(Cpufreq::new(sysfs), state);
+    if args.unpin {
+        custody.unpin_all();
+    }
+    let notes = Note::merged(custody.take_notes());
+    let mut printed = if notes.is_empty() { writeln!(out, "nothing to restore") } else { Ok(()) };
+    for note in notes {
+        let line = printable(&note.to_string());
+        if note.is_warning {
+            tracing::warn!("{line}");
+        } else {
+            printed = printed.and_then(|()| writeln!(out, "{line}"));
+        }
+    }
+    if custody.is_in_debt() {
+        return Err(Failure::Other(
+            "not every policy was restored; the saved settings are kept for another try".into(),
+        ));
+    }
+    Ok(printed?)
 }

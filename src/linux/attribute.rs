@@ -63,6 +63,13 @@ pub fn read_bounded(path: &Path, limit: u64) -> Result<Vec<u8>, FileError> {
     Ok(bytes)
 }
 
+/// The first few pages of a file that may be much longer.
+pub fn read_start(path: &Path) -> Option<String> {
+    let mut bytes = Vec::new();
+    open(path, false).ok()?.take(16 << 10).read_to_end(&mut bytes).ok()?;
+    Some(String::from_utf8_lossy(&bytes).into_owned())
+}
+
 /// An attribute's text, trimmed.
 pub fn read(path: &Path) -> Result<String, FileError> {
     Ok(String::from_utf8_lossy(&read_bounded(path, MAX_ATTRIBUTE_BYTES)?).trim().to_owned())

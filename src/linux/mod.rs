@@ -1,13 +1,37 @@
-//! The real machine: procfs, cpufreq and the saved settings. Nothing here logs or sleeps between samples.
+//! The real machine: procfs, cpufreq and the saved settings. Nothing here logs: it returns [`Note`]s.
+//!
+//! [`Cpufreq`] only reads. [`Custody`] takes policies over and gives them back, and hands out an
+//! [`Actuator`] for each, through which frequencies are set.
 
+mod absence;
+mod actuator;
 mod attribute;
+mod custody;
+mod limits;
+mod note;
 mod policy;
 mod power;
 mod procfs;
+mod restore;
+mod settings;
+mod state;
 mod steps;
 
-pub use attribute::{FileError, parse_cpu_list};
+pub use absence::explain_absence;
+pub use actuator::{Actuator, SharedActuator};
+pub use attribute::FileError;
+pub use custody::{Custody, Refusal};
+pub use note::Note;
 pub use policy::{Backend, Cpufreq, CpufreqPolicy, Reading, Unusable};
 pub use power::{PowerSource, power_curve};
-pub use procfs::{Continuity, ProcReader, parse as procfs_parse};
+pub use procfs::{Continuity, ProcReader};
+pub use state::{StateDir, StateError};
 pub use steps::{Span, Steps};
+
+/// The parsers, for the fuzz targets.
+#[cfg(feature = "unstable-internals")]
+pub mod parse {
+    pub use super::attribute::parse_cpu_list as cpu_list;
+    pub use super::procfs::parse::{loadavg, schedstat, stat};
+    pub use super::state::decode as saved_state;
+}

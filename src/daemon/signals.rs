@@ -1,0 +1,42 @@
+//! Signals, turned into commands.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use signal_hook::{flag, low_level::pipe};
+
+use super::link::{Bell, Command};
+
+/// Each of these would otherwise end the process without restoring.
+const STOP: [i32; 7] = [SIGTERM, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU];
+
+/// The signals that have arrived.
+#[derive(Debug)]
+pub struct Signals(Vec<(Arc<AtomicBool>, Command)>);
+
+impl Signals {
+    /// From now on, and for as long as the process lives, a signal rings `bell`.
+    pub fn catch(bell: &Bell) -> io::Result<Self> {
+        let mut flags = Vec::new();
+        for (signals, command) in
+            [(&STOP[..], Command::Stop), (&[SIGHUP], Command::Reload), (&[SIGTSTP], Command::Pause)]
+        {
+            let has_arrived = Arc::new(AtomicBool::new(false));
+            for &signal in signals {
+                flag::register(signal, Arc::clone(&has_arrived))?;
+                pipe::register(signal, bell.button.try_clone()?)?;
+            }
+            flags.push((has_arrived, command));
+        }
+        // A log file that outgrows its limit then fails the write, in place of killing the daemon.
+        flag::register(SIGXFSZ, Arc::default())?;
+        Ok(Self(flags))
+    }
+
+    /// The commands since this was last asked, a stop first.
+    pub fn take(&self) -> impl Iterator<Item = Command> {
+        self.0.iter().filter(|(has_arrived, _)| has_arrived.swap(false, SeqCst)).map(|(_, command)| command.clone())
+    }
+}
