@@ -28,20 +28,26 @@ const BUILT_IN_PROFILES: [(&str, Duration); 2] =
 pub struct Config {
     /// The target of the `balanced` profile. [`Config::target_for`] gives the one in force.
     pub target: Target,
+    /// `[control]`.
     pub control: Control,
+    /// `[limits]`.
     pub limits: Limits,
     /// [`Config::power_for`] gives the figures of one cpufreq policy.
     pub power: Power,
+    /// `[profiles]`.
     pub profiles: Profiles,
+    /// `[supply]`.
     pub supply: Supply,
     /// Exceptions, by the name of the cpufreq policy, such as `policy4`.
     pub policies: BTreeMap<String, PolicySettings>,
+    /// `[metrics]`.
     pub metrics: Metrics,
 }
 
 /// How long work may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Target {
+    /// From a request's arrival to its end, waiting included.
     pub latency: Duration,
     /// The percentage of requests that must finish within `latency`.
     pub percentile: f64,
@@ -63,6 +69,7 @@ impl Default for Target {
 /// How frequencies are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Control {
+    /// The same rule governs every cpufreq policy.
     pub policy: Policy,
 }
 
@@ -70,10 +77,14 @@ pub struct Control {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Policy {
+    /// The cheapest of the others that holds the target.
     #[default]
     Auto,
+    /// A higher step for each threshold that the backlog passes.
     Thresholds,
+    /// Up at arrivals and down at departures, at random.
     Switching,
+    /// Up through the steps during a busy period.
     Ramp,
 }
 
@@ -92,13 +103,16 @@ impl Policy {
 /// The user's bounds on the frequency.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Limits {
+    /// Never above `max_frequency`.
     pub min_frequency: Option<KiloHertz>,
+    /// Holds even if the target is then missed.
     pub max_frequency: Option<KiloHertz>,
 }
 
 /// The user's power figures, per CPU.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Power {
+    /// No more than any entry of the table.
     pub idle_watts: f64,
     /// Ascending by frequency; empty when the user gave none.
     pub table: Vec<PowerPoint>,
@@ -107,7 +121,9 @@ pub struct Power {
 /// The keys of a target that one section sets. The rest come from a more general section.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct PartialTarget {
+    /// Replaces [`Target::latency`].
     pub latency: Option<Duration>,
+    /// Replaces [`Target::percentile`].
     pub percentile: Option<f64>,
 }
 
@@ -125,7 +141,9 @@ impl Default for Profiles {
 /// The profile for each source of power.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Supply {
+    /// Names a profile that exists.
     pub mains: String,
+    /// Names a profile that exists.
     pub battery: String,
 }
 
@@ -144,6 +162,7 @@ pub struct PolicySettings {
     pub target: PartialTarget,
     /// Holds under one profile, and goes before `target`.
     pub profiles: BTreeMap<String, PartialTarget>,
+    /// Replaces [`Power::idle_watts`].
     pub idle_watts: Option<f64>,
     /// Ascending by frequency. An empty table sets the general one aside.
     pub table: Option<Vec<PowerPoint>>,

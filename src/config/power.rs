@@ -5,7 +5,9 @@ use crate::units::KiloHertz;
 /// What one busy CPU draws at one frequency.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PowerPoint {
+    /// The frequency that it runs at.
     pub frequency: KiloHertz,
+    /// Its whole power, an idle CPU's included.
     pub watts: f64,
 }
 
@@ -15,7 +17,10 @@ pub enum PowerCurve {
     /// Known points, ascending by frequency.
     Table(Vec<PowerPoint>),
     /// A typical CMOS curve, scaled to 1 W at `top`. Only its shape means anything.
-    Generic { top: KiloHertz },
+    Generic {
+        /// The hardware's top frequency.
+        top: KiloHertz,
+    },
 }
 
 /// The share of its top voltage that a CPU needs however slowly it runs. The device trees of the

@@ -12,7 +12,9 @@ use std::fmt::Display;
 use std::path::Path;
 
 pub use document::Document;
-pub use text::{decode, read_text};
+#[cfg(feature = "unstable-internals")]
+pub use text::decode;
+pub use text::read_text;
 pub use wording::{printable, unknown};
 
 /// A file that cannot be used. The message names the file, the value and the next step.
