@@ -46,6 +46,17 @@ pub(super) fn positive(field: &'static str, values: &[f64]) -> Result<()> {
     each(field, values, "a finite number above 0", |value| value > 0.0)
 }
 
+/// Refuses negative rates, and rates so high that their products could overflow.
+pub(super) fn rates(field: &'static str, values: &[f64]) -> Result<()> {
+    each(field, values, "a rate from 0 to 1e50", |value| (0.0..=1e50).contains(&value))
+}
+
+/// Refuses an answer in which two flows that must be equal are not, as happens when rates are so
+/// far apart that probabilities underflow.
+pub(super) fn balanced(what: &'static str, flow_in: f64, flow_out: f64) -> Result<()> {
+    if (flow_in - flow_out).abs() <= 1e-6 * flow_in { Ok(()) } else { Err(Error::NoConvergence { what }) }
+}
+
 /// Refuses values outside 0 to 1.
 pub(super) fn probabilities(field: &'static str, values: &[f64]) -> Result<()> {
     each(field, values, "a probability from 0 to 1", |value| (0.0..=1.0).contains(&value))

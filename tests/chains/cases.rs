@@ -24,6 +24,16 @@ impl Case {
         serde_json::from_value(self.0["more"][key].clone()).unwrap()
     }
 
+    /// The input as a model file.
+    pub fn file(&self) -> String {
+        self.0["input"].to_string()
+    }
+
+    /// Checks every key that `--json` must hold.
+    pub fn expect_output(&self, answer: &Value) {
+        self.0["output"].as_object().unwrap().keys().for_each(|key| self.expect(key, answer.get(key).unwrap()));
+    }
+
     #[track_caller]
     pub fn expect(&self, key: &str, got: impl Serialize) {
         self.expect_within(key, got, self.0["tolerance"].as_f64().unwrap_or(1e-8));

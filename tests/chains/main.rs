@@ -1,4 +1,14 @@
 //! The solvers for Markov chains, against reference values and independent methods.
 
+mod allocation;
+mod cap;
 mod cases;
+mod command;
+mod extremes;
+mod finite;
+mod multiserver;
+mod random;
+mod rate_matrix;
 mod reference;
+mod regenerative;
+mod switching;

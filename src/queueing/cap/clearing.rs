@@ -32,6 +32,10 @@ impl Clearing {
         }
         let scale = arrival.max(service).max(clearing);
         let (lam, mu, al) = (arrival / scale, service / scale, clearing / scale);
+        if clearing > 0.0 && al < 1e-100 {
+            // The flow into the next phase would underflow, though it may spend much time there.
+            return Err(Error::NoConvergence { what: "the clearing analysis" });
+        }
         let root = ((lam - mu).powi(2) + al * (al + 2.0 * (lam + mu))).sqrt();
         let kappa = (lam + mu + al + root) / 2.0;
         // (kappa - own) / kappa, by whichever form adds numbers of one sign.

@@ -104,10 +104,12 @@ impl Model {
         for state in self.boundary_states..states {
             let mut unit = vec![0.0; states];
             unit[state] = 1.0;
-            self.returns(&sweep(&unit), levels, |target, rate| rates[(state, target)] += rate);
-        }
-        if !rates.iter().all(|rate| rate.is_finite()) {
-            return Err(Error::NoConvergence { what: "the clearing analysis" });
+            let mut returning = 0.0;
+            self.returns(&sweep(&unit), levels, |target, rate| {
+                rates[(state, target)] += rate;
+                returning += rate;
+            });
+            check::balanced("the clearing analysis", self.climbing(state, levels), returning)?;
         }
         let law = markov::unique_stationary(rates)
             .ok_or_else(|| Error::malformed("links", "some states never reach the others; add links that join them"))?;
@@ -143,6 +145,14 @@ impl Model {
         rates
     }
 
+    /// The rate from a state in the first `levels` levels to the levels above them.
+    fn climbing(&self, state: usize, levels: usize) -> f64 {
+        let (place, phases) = (state - self.boundary_states, self.arrival_rates.len());
+        let (phase, needed) = (place % phases, (levels - place / phases) as isize);
+        let jumps = self.jumps.iter().filter(|jump| jump.from == phase && jump.level_change >= needed);
+        f64::from(needed == 1) * self.arrival_rates[phase] + jumps.map(|jump| jump.rate).sum::<f64>()
+    }
+
     /// Reports each flow from the repeating levels to a state below them.
     fn returns(&self, above: &Sequences, levels: usize, mut flow: impl FnMut(usize, f64)) {
         // `time[phase][j]` is spent at level `levels + j`.
@@ -175,8 +185,8 @@ impl Model {
         check::at_most("boundary states", self.boundary_states, MAX_FINITE_STATES)?;
         check::at_most("jumps and catastrophes", self.jumps.len() + self.catastrophes.len(), MAX_JUMPS)?;
         check::length("service_rates", &self.service_rates, phases)?;
-        check::non_negative("arrival_rates", &self.arrival_rates)?;
-        check::non_negative("service_rates", &self.service_rates)?;
+        check::rates("arrival_rates", &self.arrival_rates)?;
+        check::rates("service_rates", &self.service_rates)?;
         let exists = |field, what: &str, number: usize, count: usize| {
             if number < count {
                 return Ok(());
@@ -189,16 +199,16 @@ impl Model {
                 return Err(Error::malformed("jumps", format!("phase {from} jumps to phase {to}; give a later phase")));
             }
             check::at_most("levels in one jump", level_change.unsigned_abs(), 32)?;
-            check::non_negative("jumps", &[rate])?;
+            check::rates("jumps", &[rate])?;
         }
         for &(from, to, rate) in &self.links {
             exists("links", "state", from.max(to), self.boundary_states + phases)?;
-            check::non_negative("links", &[rate])?;
+            check::rates("links", &[rate])?;
         }
         for &(phase, to, rate) in &self.catastrophes {
             exists("catastrophes", "phase", phase, phases)?;
             exists("catastrophes", "boundary state", to, self.boundary_states)?;
-            check::non_negative("catastrophes", &[rate])?;
+            check::rates("catastrophes", &[rate])?;
         }
         Ok(())
     }

@@ -47,10 +47,10 @@ impl Ramp {
         check::at_most("phases", phases, MAX_PHASES)?;
         check::length("service_rates", service_rates, phases)?;
         check::length("advance_rates", advance_rates, phases - 1)?;
-        check::non_negative("wake_rate", &[wake_rate])?;
-        check::non_negative("arrival_rates", arrival_rates)?;
-        check::non_negative("service_rates", service_rates)?;
-        check::non_negative("advance_rates", advance_rates)?;
+        check::rates("wake_rate", &[wake_rate])?;
+        check::rates("arrival_rates", arrival_rates)?;
+        check::rates("service_rates", service_rates)?;
+        check::rates("advance_rates", advance_rates)?;
 
         // Times are per unit of idle time until the end. With each new base put in front, a phase
         // follows from the one before in a single pass, and nothing is subtracted.
@@ -84,6 +84,8 @@ impl Ramp {
         }
         phase_time.iter_mut().for_each(|time| *time *= idle_time);
         weights.iter_mut().for_each(|weight| *weight *= idle_time);
+        let emptying = service_rates.iter().enumerate().map(|(m, rate)| rate * weights[start_of(m)]).sum();
+        check::balanced("the clearing analysis", wake_rate * idle_time, emptying)?;
         Ok(Self { idle_time, phase_time, bases, weights, queues })
     }
 

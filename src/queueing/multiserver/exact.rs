@@ -86,6 +86,6 @@ impl Blocks<'_> {
         }
         let upper = Geometric::new(&law, r)?;
         record(&mut solution, top, &upper.time);
-        solution.finish(upper.moment, Upper::Any(upper))
+        solution.finish(self.model, upper.moment, Upper::Any(upper))
     }
 }

@@ -102,6 +102,11 @@ impl Model {
         Ok((best.policy, best.solution))
     }
 
+    /// The mean number of servers that a job needs.
+    pub(super) fn mean_width(&self) -> f64 {
+        self.servers_needed.iter().zip(1..).map(|(chance, width)| chance * f64::from(width)).sum()
+    }
+
     pub(super) fn require_fit(&self, policy: &Policy) -> Result<()> {
         let (given, speeds) = (policy.on_arrival.nrows(), self.service_rates.len());
         if given != speeds {

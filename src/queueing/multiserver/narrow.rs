@@ -46,5 +46,5 @@ pub(super) fn solve(model: &Model, policy: &Policy) -> Result<Solution> {
     let sum = pair::geometric_sum(r);
     let time = pair::times(pair::times(law, r), sum);
     solution.record(servers + 1, servers, servers, &time);
-    solution.finish(pair::total(pair::times(pair::times(time, r), sum)), Upper::Pair { time, r })
+    solution.finish(model, pair::total(pair::times(pair::times(time, r), sum)), Upper::Pair { time, r })
 }

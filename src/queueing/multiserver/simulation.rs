@@ -166,8 +166,8 @@ impl Model {
         // Without the exact limit, it is still certain that the servers cannot do more than all they can.
         let exact = (simulation.work == Work::Exponential).then(|| self.saturated_throughput(policy).ok()).flatten();
         let served = exact.unwrap_or_else(|| {
-            let width: f64 = self.servers_needed.iter().zip(1..).map(|(chance, width)| chance * f64::from(width)).sum();
-            self.service_rates.iter().copied().fold(0.0, f64::max) * self.servers_needed.len() as f64 / width
+            self.service_rates.iter().copied().fold(0.0, f64::max) * self.servers_needed.len() as f64
+                / self.mean_width()
         });
         if self.arrival_rate < served { Ok(()) } else { Err(Error::Unstable { arriving: self.arrival_rate, served }) }
     }

@@ -56,7 +56,7 @@ impl Solution {
 
     /// Normalises the times. The upper levels were recorded as their lowest, and `further_jobs` is
     /// what that left out.
-    pub(super) fn finish(mut self, further_jobs: f64, upper: Upper) -> Result<Self> {
+    pub(super) fn finish(mut self, model: &Model, further_jobs: f64, upper: Upper) -> Result<Self> {
         let total: f64 = self.level_time.iter().sum();
         let times = self.level_time.iter_mut().chain(&mut self.busy_at_speed).chain(&mut self.servers_at_speed);
         times.for_each(|time| *time /= total);
@@ -64,6 +64,8 @@ impl Solution {
         if !(total.is_normal() && total > 0.0 && mean_jobs.is_finite() && further_jobs >= 0.0) {
             return Err(Error::NoConvergence { what: "the sum over all levels" });
         }
+        let served = self.servers_at_speed.iter().zip(&model.service_rates).map(|(busy, rate)| busy * rate).sum();
+        check::balanced("the sum over all levels", model.arrival_rate * model.mean_width(), served)?;
         Ok(Self { upper, total, mean_jobs, mean_queue, ..self })
     }
 

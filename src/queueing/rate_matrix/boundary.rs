@@ -54,7 +54,7 @@ impl Solution {
         check::at_most("phases at level 0", low, MAX_PHASES)?;
         let mut local = check::matrix("boundary_local", &boundary.local, low, low)?;
         let up = check::matrix("boundary_up", &boundary.up, low, phases)?;
-        check::non_negative("boundary_up", up.as_slice())?;
+        check::rates("boundary_up", up.as_slice())?;
         balance("boundary_local", &mut local, &markov::row_totals(&up))?;
         check::length("boundary_down", &boundary.down, blocks.len() - 2)?;
 
@@ -64,7 +64,7 @@ impl Solution {
         let mut level_1_local = blocks[1].clone();
         for (k, rows) in boundary.down.iter().enumerate().rev() {
             let down = check::matrix("boundary_down", rows, phases, low)?;
-            check::non_negative("boundary_down", down.as_slice())?;
+            check::rates("boundary_down", down.as_slice())?;
             falling += &blocks[k + 2];
             match &boundary.level_1_local {
                 Some(rows) if k == 0 => {

@@ -57,7 +57,7 @@ impl Chain {
             blocks.iter().map(|rows| check::matrix("blocks", rows, phases, phases)).collect::<Result<Vec<_>>>()?;
         let mut leaving = DMatrix::zeros(phases, phases);
         for block in blocks[..1].iter().chain(&blocks[2..]) {
-            check::non_negative("blocks", block.as_slice())?;
+            check::rates("blocks", block.as_slice())?;
             leaving += block;
         }
         balance("blocks", &mut blocks[1], &markov::row_totals(&leaving))?;
@@ -138,7 +138,7 @@ impl Chain {
 pub(super) fn balance(field: &'static str, local: &mut DMatrix<f64>, leaving: &[f64]) -> Result<()> {
     let given = local.diagonal();
     local.fill_diagonal(0.0);
-    check::non_negative(field, local.as_slice())?;
+    check::rates(field, local.as_slice())?;
     for (i, (within, leaving)) in markov::row_totals(local).iter().zip(leaving).enumerate() {
         let wanted = -(within + leaving);
         if !wanted.is_finite() || (given[i] - wanted).abs() > -check::ROUNDING * wanted {

@@ -32,6 +32,7 @@ impl Geometric {
 
     /// The time at `level` and above.
     pub fn time_from(&self, level: usize) -> f64 {
-        markov::advance(&self.time, &self.r, level).iter().sum()
+        // If R is within rounding of instability, a very high power of it could grow.
+        markov::advance(&self.time, &self.r, level).iter().sum::<f64>().min(self.time.iter().sum())
     }
 }

@@ -34,8 +34,9 @@ pub fn geometric_sum(a: Square) -> Square {
     inverse([[1.0 - a[0][0], -a[0][1]], [-a[1][0], 1.0 - a[1][1]]])
 }
 
-/// `row * a^steps`.
-pub fn advance(mut row: Row, mut a: Square, mut steps: usize) -> Row {
+/// The time in each phase `steps` levels higher and above, given the time from one level on.
+pub fn advance(time: Row, mut a: Square, mut steps: usize) -> Row {
+    let mut row = time;
     while steps > 0 {
         if steps % 2 == 1 {
             row = times(row, a);
@@ -43,5 +44,6 @@ pub fn advance(mut row: Row, mut a: Square, mut steps: usize) -> Row {
         a = product(a, a);
         steps /= 2;
     }
-    row
+    // If R is within rounding of instability, a very high power of it could grow.
+    [row[0].min(time[0]), row[1].min(time[1])]
 }

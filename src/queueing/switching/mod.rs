@@ -68,6 +68,7 @@ impl Model {
         if !(mean_jobs.is_finite() && mean_jobs >= 0.0 && total >= 1.0) {
             return Err(Error::NoConvergence { what: "the sum over all levels" });
         }
+        check::balanced("the sum over all levels", self.arrival_rate, slow * busy[0] + fast * busy[1])?;
         let mean_power = self.power[0] * pair::total(empty) + self.power[1] * busy[0] + self.power[2] * busy[1];
         Ok(Solution { p_up, p_down, r, empty, busy, mean_jobs, mean_power })
     }
