@@ -15,6 +15,15 @@ pub(super) struct Kinks<'a> {
     size: f64,
 }
 
+/// Where a step ends. The kinks that it passes add `slope * step - offset` to the tail.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Stop {
+    pub slope: f64,
+    pub offset: f64,
+    /// The step, if it ends on a kink.
+    pub held: Option<f64>,
+}
+
 impl<'a> Kinks<'a> {
     pub fn new(tails: &'a [Tail], threshold: f64, size: f64) -> Self {
         let (behind, ahead) = tails.split_at(tails.partition_point(|tail| tail.backlog < threshold));
@@ -28,21 +37,34 @@ impl<'a> Kinks<'a> {
     }
 
     /// Where a Newton `step` ends, if each unit of jump that it passes shortens it by `compliance`.
-    pub fn stop(&self, step: f64, compliance: f64) -> f64 {
-        let mut length = step.abs();
+    pub fn stop(&self, step: f64, compliance: f64) -> Stop {
+        let (mut stop, mut length) = (Stop::default(), step.abs());
         for (distance, jump) in self.towards(step) {
             if distance >= length {
                 break;
             }
-            length = (length - compliance * jump).max(distance);
+            length -= compliance * jump;
+            if length <= distance {
+                stop.held = Some(distance.copysign(step));
+                break;
+            }
+            stop.slope += jump.copysign(step);
+            stop.offset += jump * distance;
         }
-        length.copysign(step)
+        stop
+    }
+
+    /// Staying put, on a kink if there is one within `reach`.
+    pub fn stay(&self, reach: f64) -> Stop {
+        let nearest = self.behind.last().into_iter().chain(self.ahead.first());
+        let held = nearest.map(|tail| tail.backlog - self.threshold).find(|step| step.abs() <= reach);
+        Stop { held, ..Stop::default() }
     }
 
     /// What the kinks add to the linear prediction for `step`.
     pub fn cost(&self, step: f64) -> f64 {
-        let passed = self.towards(step).take_while(|&(distance, _)| distance < step.abs());
-        passed.map(|(distance, jump)| jump * (step.abs() - distance)).sum()
+        let passed = self.stop(step, 0.0);
+        passed.slope * step - passed.offset
     }
 
     /// What the kinks add to the slope once the threshold is at `place`.

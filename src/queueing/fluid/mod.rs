@@ -37,6 +37,7 @@ mod search;
 mod solution;
 mod source;
 mod spectrum;
+mod step;
 mod sweep;
 
 pub use embedded::EmbeddedChain;

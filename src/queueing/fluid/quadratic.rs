@@ -29,6 +29,8 @@ pub(super) struct Quadratic {
     size: usize,
     /// The inverse Hessian, by rows.
     inverse: Vec<f64>,
+    /// The same with the springs of `hold`. Steps come from this one.
+    held: Vec<f64>,
     /// The square root of the diagonal estimate that `inverse` was last scaled to.
     root_curvature: Vec<f64>,
     /// How each constraint's slack (its multiplier, if active) moves with each other's multiplier
@@ -49,6 +51,7 @@ impl Quadratic {
         let mut model = Self {
             size,
             inverse: vec![0.0; size * size],
+            held: vec![0.0; size * size],
             root_curvature: vec![0.0; size],
             tableau: vec![0.0; constraints * constraints],
             values: vec![0.0; constraints],
@@ -68,13 +71,8 @@ impl Quadratic {
         self.root_curvature.fill(1.0);
     }
 
-    /// The model's own estimate of the curvature along variable `i`.
-    pub fn curvature(&self, i: usize) -> f64 {
-        self.inverse[i * self.size + i].recip()
-    }
-
     /// Follows a new estimate of the Hessian's diagonal, keeping what was learnt relative to it.
-    pub fn rescale(&mut self, curvature: impl Iterator<Item = f64>) {
+    pub fn rescale(&mut self, curvature: &[f64]) {
         for ((ratio, root), curvature) in self.scratch.iter_mut().zip(&mut self.root_curvature).zip(curvature) {
             let new = curvature.sqrt();
             (*ratio, *root) = (*root / new, new);
@@ -98,6 +96,18 @@ impl Quadratic {
         for ((row, &own_step), &own) in self.inverse.chunks_exact_mut(self.size).zip(step).zip(&*expected) {
             add_scaled(row, own_step, expected);
             add_scaled(row, own, step);
+        }
+    }
+
+    /// Prepares for a step, with a spring of the given stiffness on each listed variable.
+    pub fn hold(&mut self, springs: impl Iterator<Item = (usize, f64)>) {
+        let size = self.size;
+        self.held.copy_from_slice(&self.inverse);
+        for (i, stiffness) in springs {
+            let own = &mut self.scratch[..size];
+            own.copy_from_slice(&self.held[i * size..][..size]);
+            let factor = -(own[i] + stiffness.recip()).recip();
+            self.held.chunks_exact_mut(size).zip(&*own).for_each(|(row, entry)| add_scaled(row, factor * entry, own));
         }
     }
 
@@ -147,7 +157,7 @@ impl Quadratic {
 
     fn descend(&self, gradient: &[f64], step: &mut [f64]) {
         step.fill(0.0);
-        self.inverse.chunks_exact(self.size).zip(gradient).for_each(|(row, &slope)| add_scaled(step, -slope, row));
+        self.held.chunks_exact(self.size).zip(gradient).for_each(|(row, &slope)| add_scaled(step, -slope, row));
     }
 
     /// Forms `A B^-1 A'`, where the rows of `A` are the gaps and then `-normal`.
@@ -161,7 +171,7 @@ impl Quadratic {
         self.scratch = pushed;
 
         gap_rows[size * width..].fill(0.0);
-        for (out, row) in gap_rows.chunks_exact_mut(width).zip(self.inverse.chunks_exact(size)) {
+        for (out, row) in gap_rows.chunks_exact_mut(width).zip(self.held.chunks_exact(size)) {
             gaps(row, 0.0, out);
         }
         for k in (1..=size).rev() {
