@@ -12,7 +12,7 @@ import kit
 from host import LabError, run
 from power import WATTS
 
-KINDS = ["table", "range", "firmware"]
+KINDS = ["table", "range", "firmware", "floor"]
 SKIPPED_INITCALLS = [
     "cpufreq_register_tsc_scaling",  # would scale the scheduler's clock with the frequency
     # The rest are only slow.
