@@ -32,7 +32,7 @@ pub struct Setup<'a> {
     pub hop: Option<Duration>,
     /// Keeps a timeline with moments of this length.
     pub moment: Option<Duration>,
-    /// Is told the share of the requests served so far, now and then.
+    /// Is told the share of the run that is done, now and then.
     pub progress: Option<&'a (dyn Fn(f64) + Sync)>,
 }
 
@@ -166,7 +166,8 @@ impl<'a> Setup<'a> {
             timeline.watch_backlog(&kernel, server.arrived_work);
             events = events.wrapping_add(1);
             if let Some(progress) = self.progress.filter(|_| events.is_multiple_of(PROGRESS_EVENTS)) {
-                progress(server.finished as f64 / server.jobs.len() as f64);
+                let work = (kernel.served_ns + 1.0) / (nanos(self.workload.work()) + 1) as f64;
+                progress(work.min(now as f64 / end as f64));
             }
         }
         kernel.now = kernel.now.max(end);

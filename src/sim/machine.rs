@@ -2,13 +2,19 @@
 
 use std::time::Duration;
 
+use crate::config::{Config, PowerCurve};
 use crate::control::Step;
+use crate::trace::Host;
 use crate::units::KiloHertz;
+
+const CONFIGURED: &str = "the [power] table in the configuration";
 
 /// A whole machine. Its CPUs are numbered from zero without gaps.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Machine {
     pub name: String,
+    /// Where its power figures come from. Completes "power from ...".
+    pub power_source: String,
     pub clusters: Vec<Cluster>,
     /// Whether the kernel has `/proc/schedstat`.
     pub has_schedstat: bool,
@@ -32,9 +38,63 @@ pub struct Cluster {
 
 impl Machine {
     /// One CPU with these steps, on a kernel like the lab's.
-    pub fn single(name: &str, steps: Vec<Step>, idle_watts: f64) -> Self {
+    pub fn single(name: &str, power_source: &str, steps: Vec<Step>, idle_watts: f64) -> Self {
         let cluster = Cluster { cpus: vec![0], steps, capacity: 1.0, idle_watts, switch_delay: Duration::ZERO };
-        Self { name: name.into(), clusters: vec![cluster], has_schedstat: true, is_invariant: false }
+        Self {
+            name: name.into(),
+            power_source: power_source.into(),
+            clusters: vec![cluster],
+            has_schedstat: true,
+            is_invariant: false,
+        }
+    }
+
+    /// One CPU whose steps are the points of the configuration's power table, if there is one.
+    pub fn configured(config: &Config) -> Option<Self> {
+        let steps: Vec<_> =
+            config.power.table.iter().map(|p| Step { frequency: p.frequency, watts: p.watts }).collect();
+        (!steps.is_empty()).then(|| Self::single("config", CONFIGURED, steps, config.power.idle_watts))
+    }
+
+    /// A real machine, if it has cpufreq. Where the configuration gives power figures, they win.
+    pub fn like(name: &str, host: &Host, config: &Config) -> Option<Self> {
+        let mut power_source = host.power_source.as_str();
+        let mut clusters = Vec::new();
+        for policy in &host.policies {
+            let mut steps: Vec<_> = policy.steps.iter().map(|s| Step { frequency: s.khz, watts: s.watts }).collect();
+            let (power, mut idle_watts) = (config.power_for(&policy.name), policy.idle_watts);
+            if power.idle_watts > 0.0 || !power.table.is_empty() {
+                idle_watts = power.idle_watts;
+            }
+            if !power.table.is_empty() {
+                let curve = PowerCurve::Table(power.table);
+                steps.iter_mut().for_each(|step| step.watts = curve.watts_at(step.frequency));
+                power_source = CONFIGURED;
+            }
+            clusters.push(Cluster {
+                cpus: policy.cpus.iter().filter_map(|&cpu| host.column_of(cpu)).collect(),
+                steps,
+                capacity: host.share_of_fastest(policy),
+                idle_watts,
+                switch_delay: Duration::from_micros(policy.switch_delay_us.into()),
+            });
+        }
+        let (name, power_source) = (name.into(), power_source.into());
+        let machine = Self { name, power_source, clusters, has_schedstat: host.has_schedstat, is_invariant: true };
+        (!machine.clusters.is_empty()).then_some(machine)
+    }
+
+    /// The clusters' indices, grouped so that those with the same steps and speed are together.
+    pub fn kinds(&self) -> Vec<Vec<usize>> {
+        let mut kinds: Vec<Vec<usize>> = Vec::new();
+        for (index, cluster) in self.clusters.iter().enumerate() {
+            let is_alike = |other: &Cluster| other.steps == cluster.steps && other.capacity == cluster.capacity;
+            match kinds.iter_mut().find(|kind| is_alike(&self.clusters[kind[0]])) {
+                Some(kind) => kind.push(index),
+                None => kinds.push(vec![index]),
+            }
+        }
+        kinds
     }
 
     /// The same kernel on `cpus` copies of the fastest core, `per_policy` of them to a clock.

@@ -14,6 +14,10 @@ mod outcome;
 pub mod profiles;
 #[cfg(test)]
 pub mod scenario;
+#[cfg(test)]
+mod scenarios;
+#[cfg(test)]
+mod tests;
 mod timeline;
 pub mod workloads;
 

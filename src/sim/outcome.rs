@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::engine::LEAD_IN;
 use super::kernel::Kernel;
 use super::{Moment, Nanos, nanos};
 use crate::config::Target;
@@ -16,8 +17,8 @@ pub struct Outcome {
     pub latency: Latency,
     /// Each request's response time, in order of arrival.
     pub responses_ns: Vec<u64>,
-    /// Frequency changes of all clusters.
-    pub switches: u64,
+    /// Changes of frequency, of all clusters together.
+    pub switches_per_sec: f64,
     /// For each cluster and step, the busy time of its CPUs together. The floor has none.
     pub busy: Vec<Vec<Duration>>,
     /// Each cluster's frequency, where the contender holds one.
@@ -84,12 +85,13 @@ impl Outcome {
                 nanojoules += busy as f64 * step.watts + idle * cluster.idle_watts;
             }
         }
+        let switches: u64 = kernel.clocks.iter().map(|clock| clock.switches).sum();
         let busy = kernel.clocks.iter().map(|clock| clock.busy_ns.iter().copied().map(Duration::from_nanos).collect());
         Self {
             joules: nanojoules / 1e9,
             latency: Latency::of(&responses_ns, target),
             responses_ns,
-            switches: kernel.clocks.iter().map(|clock| clock.switches).sum(),
+            switches_per_sec: switches as f64 * 1e9 / (kernel.now - LEAD_IN).max(1) as f64,
             busy: busy.collect(),
             ..Self::default()
         }

@@ -1,6 +1,11 @@
-//! Built-in machines.
+//! Built-in machines: the lab's, and those of `profiles.toml`.
 
-use super::Machine;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::{Cluster, Machine};
+use crate::config::PowerCurve;
 use crate::control::Step;
 use crate::units::KiloHertz;
 
@@ -12,5 +17,109 @@ pub fn lab() -> Machine {
         frequency: KiloHertz(mhz * 1000),
         watts: 436e-6 * f64::from(mhz) * volts * volts,
     };
-    Machine::single("lab", volts.map(step).to_vec(), 0.0)
+    Machine::single("lab", "the lab's model of a Cortex-A72 (dynamic power only)", volts.map(step).to_vec(), 0.0)
+}
+
+/// Every built-in machine with its description, the lab's first.
+pub fn all() -> Vec<(Machine, String)> {
+    let file: File = toml::from_str(include_str!("profiles.toml")).expect("the built-in profiles are valid");
+    let posted = file.machine.into_iter().map(|profile| (profile.machine(), profile.description));
+    [(lab(), "The lab's virtual machine".into())].into_iter().chain(posted).collect()
+}
+
+pub fn named(name: &str) -> Option<Machine> {
+    all().into_iter().map(|(machine, _)| machine).find(|machine| machine.name == name)
+}
+
+#[derive(Deserialize)]
+struct File {
+    machine: Vec<Profile>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Profile {
+    name: String,
+    description: String,
+    power_source: String,
+    cluster: Vec<Cores>,
+}
+
+/// The keys are explained in the file.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Cores {
+    policies: Option<usize>,
+    cpus: usize,
+    speed: Option<f64>,
+    switch_delay_us: u64,
+    mhz: Vec<f64>,
+    milliwatts: Option<Vec<f64>>,
+    millivolts: Option<Vec<f64>>,
+}
+
+impl Cores {
+    fn speed(&self) -> f64 {
+        self.speed.unwrap_or(self.mhz[self.mhz.len() - 1])
+    }
+
+    fn steps(&self) -> Vec<Step> {
+        let (top, khz) = (self.mhz.len() - 1, |step: usize| KiloHertz((self.mhz[step] * 1e3).round() as u32));
+        let watts = |step: usize| match (&self.milliwatts, &self.millivolts) {
+            (Some(milliwatts), _) => milliwatts[step] / 1e3,
+            (None, Some(volts)) => self.mhz[step] / self.mhz[top] * (volts[step] / volts[top]).powi(2),
+            (None, None) => PowerCurve::Generic { top: khz(top) }.watts_at(khz(step)),
+        };
+        (0..=top).map(|step| Step { frequency: khz(step), watts: watts(step) }).collect()
+    }
+}
+
+impl Profile {
+    fn machine(&self) -> Machine {
+        let fastest = self.cluster.iter().map(Cores::speed).fold(0.0, f64::max);
+        let mut numbers = 0..;
+        let policies = self.cluster.iter().flat_map(|cores| std::iter::repeat_n(cores, cores.policies.unwrap_or(1)));
+        let clusters = policies.map(|cores| Cluster {
+            cpus: numbers.by_ref().take(cores.cpus).collect(),
+            steps: cores.steps(),
+            capacity: cores.speed() / fastest,
+            idle_watts: 0.0,
+            switch_delay: Duration::from_micros(cores.switch_delay_us),
+        });
+        Machine {
+            name: self.name.clone(),
+            power_source: self.power_source.clone(),
+            clusters: clusters.collect(),
+            has_schedstat: true,
+            is_invariant: true,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    #[test]
+    fn every_profile_has_ascending_priced_steps_and_a_fastest_core() {
+        for (machine, _) in all() {
+            for cluster in &machine.clusters {
+                assert!(!cluster.cpus.is_empty(), "{}", machine.name);
+                assert!(cluster.steps.is_sorted_by(|a, b| a.frequency < b.frequency), "{}", machine.name);
+                assert!(cluster.steps.iter().all(|step| step.watts > 0.0 && step.watts < 2.0), "{}", machine.name);
+            }
+            assert_eq!(machine.clusters.iter().map(|cluster| cluster.capacity).fold(0.0, f64::max), 1.0);
+        }
+    }
+
+    #[test]
+    fn the_rk3588_has_little_cores_and_two_big_clocks() {
+        let machine = named("rk3588").unwrap();
+        let cpus: Vec<_> = machine.clusters.iter().map(|cluster| cluster.cpus.clone()).collect();
+        assert_eq!(cpus, [vec![0, 1, 2, 3], vec![4, 5], vec![6, 7]]);
+        assert_eq!(machine.kinds(), [vec![0], vec![1, 2]]);
+        assert_relative_eq!(machine.clusters[0].capacity, 530.0 * 1800.0 / (1024.0 * 2400.0));
+    }
 }

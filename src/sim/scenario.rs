@@ -107,7 +107,14 @@ impl Scenario {
         let workload = Workload::new(self.source.jobs.clone(), self.end).expect("a scenario has requests");
         let plain = Setup::new(&self.machine, &workload, &self.config);
         let outcome = Setup { threads: self.threads, hop: self.hop, moment: Some(millis(5)), ..plain }.run(contender);
-        Run { outcome, workload, seed: self.seed, machine: self.machine.clone(), config: self.config.clone() }
+        Run {
+            outcome,
+            workload,
+            seed: self.seed,
+            threads: self.threads,
+            machine: self.machine.clone(),
+            config: self.config.clone(),
+        }
     }
 }
 
@@ -117,6 +124,7 @@ pub struct Run {
     pub outcome: Outcome,
     pub workload: Workload,
     seed: u64,
+    threads: usize,
     machine: Machine,
     config: Config,
 }
@@ -145,7 +153,11 @@ impl Run {
 
 impl fmt::Display for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "seed {}: {:.3} J, {:?}", self.seed, self.outcome.joules, self.outcome.latency)?;
+        writeln!(
+            f,
+            "seed {}, {} threads: {:.3} J, {:?}",
+            self.seed, self.threads, self.outcome.joules, self.outcome.latency
+        )?;
         let timeline = &self.outcome.timeline;
         for m in timeline.chunks(timeline.len().div_ceil(30).max(1)).map(Moment::merged) {
             writeln!(f, "  to {:6.2?}: load {:.2}, backlog {:7.1?}, {:.0?} MHz", m.end, m.load, m.backlog, m.mhz)?;

@@ -8,7 +8,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 
-use crate::trace::{Job, MAX_REQUESTS, Workload};
+use crate::input::unknown;
+use crate::trace::{Job, MAX_REQUESTS, Scaling, Workload};
 
 /// Each built-in load's name and description.
 pub const BUILT_IN: [(&str, &str); 7] = [
@@ -60,8 +61,9 @@ impl Generator {
     }
 }
 
-/// Draws the built-in load called `name`.
-pub fn built_in(name: &str, seed: u64, duration: Duration) -> Result<Workload, String> {
+/// Draws the built-in load called `name`. Unless `scaling` says how long, it lasts as long as a race in the lab.
+pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, String> {
+    let duration = if scaling.duration.is_some() { scaling.cut() } else { Duration::from_secs(40) };
     let (mut source, end) = (Generator::seeded(seed), duration.as_secs_f64());
     match name {
         "light" => source.poisson(0.0..end, 0.25, 0.002, None),
@@ -86,7 +88,7 @@ pub fn built_in(name: &str, seed: u64, duration: Duration) -> Result<Workload, S
             source.jobs.push(Job::from_secs(now + source.rng.random_range(0.0..1.0) * (end - now).min(1.0), 2.0));
             now + 12.0
         }),
-        _ => return Err(format!("there is no such workload; choose from {}", BUILT_IN.map(|w| w.0).join(", "))),
+        _ => return Err(unknown("workload", name, &BUILT_IN.map(|(name, _)| name))),
     }
-    Workload::new(source.jobs, duration)
+    scaling.apply(source.jobs, duration)
 }

@@ -25,7 +25,7 @@ impl Job {
     }
 }
 
-/// At least one request, in order of arrival and within the limits.
+/// Requests in order of arrival and within the limits.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
     jobs: Vec<Job>,
@@ -40,8 +40,7 @@ impl Workload {
             return Err(too_many_requests());
         }
         jobs.sort_by_key(|job| job.arrival_ns);
-        let last = jobs.last().ok_or("there are no requests to replay")?;
-        let duration = duration.max(Duration::from_nanos(last.arrival_ns));
+        let duration = duration.max(Duration::from_nanos(jobs.last().map_or(0, |job| job.arrival_ns)));
         let work = Duration::from_nanos(jobs.iter().fold(0, |sum: u64, job| sum.saturating_add(job.work_ns)));
         let days = MAX_SPAN.as_secs() / (24 * 3600);
         if duration > MAX_SPAN {
@@ -71,8 +70,90 @@ impl Workload {
     pub fn work(&self) -> Duration {
         self.work
     }
+
+    /// The mean load, in CPUs at the top frequency. Requests that all arrive at once have none.
+    pub fn load(&self) -> Option<f64> {
+        (!self.duration.is_zero()).then(|| self.work.div_duration_f64(self.duration))
+    }
+}
+
+/// How a load is changed before it is replayed, in the order of the fields.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scaling {
+    /// Multiplies every arrival time.
+    pub time: f64,
+    /// Keeps only this much from the start.
+    pub duration: Option<Duration>,
+    /// Multiplies every request's work.
+    pub work: f64,
+    /// Scales the work to this mean load instead.
+    pub load: Option<f64>,
+}
+
+impl Default for Scaling {
+    fn default() -> Self {
+        Self { time: 1.0, duration: None, work: 1.0, load: None }
+    }
+}
+
+impl Scaling {
+    /// The time in the unscaled load from which nothing is kept.
+    pub fn cut(&self) -> Duration {
+        let cut = self.duration.and_then(|kept| Duration::try_from_secs_f64(kept.as_secs_f64() / self.time).ok());
+        cut.unwrap_or(Duration::MAX)
+    }
+
+    /// The workload of `jobs`, which last for `duration` or until the last arrival.
+    pub fn apply(&self, mut jobs: Vec<Job>, duration: Duration) -> Result<Workload, String> {
+        let scaled = |ns: u64, factor: f64| (ns as f64 * factor).round() as u64;
+        let last_ns = jobs.iter().map(|job| job.arrival_ns).max().unwrap_or(0);
+        let end_ns = scaled(last_ns.max(duration.as_nanos().try_into().unwrap_or(u64::MAX)), self.time);
+        let duration = Duration::from_nanos(end_ns).min(self.duration.unwrap_or(Duration::MAX));
+        let (had_jobs, cut_ns) = (!jobs.is_empty(), self.cut().as_nanos());
+        jobs.retain(|job| u128::from(job.arrival_ns) < cut_ns);
+        if had_jobs && jobs.is_empty() {
+            return Err("no request arrives within --duration; give a longer one".into());
+        }
+        let factor = match self.load {
+            None => self.work,
+            Some(load) => {
+                let work_ns: f64 = jobs.iter().map(|job| job.work_ns as f64).sum();
+                if work_ns == 0.0 || duration.is_zero() {
+                    return Err("--load needs some work spread over some time; use --work-scale".into());
+                }
+                load * duration.as_nanos() as f64 / work_ns
+            }
+        };
+        for job in &mut jobs {
+            (job.arrival_ns, job.work_ns) = (scaled(job.arrival_ns, self.time), scaled(job.work_ns, factor));
+        }
+        Workload::new(jobs, duration)
+    }
 }
 
 pub(super) fn too_many_requests() -> String {
     format!("there are more requests than the limit of {MAX_REQUESTS}; replay a part with --duration")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scaled(scaling: Scaling) -> Result<Workload, String> {
+        scaling.apply([8.0, 0.0, 4.0].map(|at| Job::from_secs(at, 0.5)).to_vec(), Duration::ZERO)
+    }
+
+    #[test]
+    fn time_is_scaled_before_the_cut_and_the_load_is_that_of_the_part_kept() {
+        let scaling = Scaling { time: 0.5, duration: Some(Duration::from_secs(3)), work: 1.0, load: Some(0.5) };
+        let workload = scaled(scaling).unwrap();
+        assert_eq!(workload.jobs(), [Job::from_secs(0.0, 0.75), Job::from_secs(2.0, 0.75)]);
+        assert_eq!((workload.duration(), workload.load()), (Duration::from_secs(3), Some(0.5)));
+    }
+
+    #[test]
+    fn a_load_past_the_limits_is_refused() {
+        assert!(scaled(Scaling { time: 1e300, ..Scaling::default() }).unwrap_err().contains("lasts longer"));
+        assert!(scaled(Scaling { work: 1e300, ..Scaling::default() }).unwrap_err().contains("7 days of CPU time"));
+    }
 }

@@ -1,11 +1,16 @@
 //! ondemand and conservative: both look at the busy share of the time since they last looked.
+//!
+//! They decide in a kernel thread of normal priority. Behind freshly woken threads it has to wait
+//! for its turn, which is why they answer a burst later than their period suggests.
 
 use super::Driver;
-use crate::sim::kernel::{Kernel, SCHEDULER_TICK};
+use crate::sim::kernel::{Demand, Kernel, SCHEDULER_TICK, TaskId};
 use crate::sim::{Cluster, Machine, Nanos};
 
 /// `sampling_rate`, at the least that the kernel allows.
 const SAMPLING_PERIOD: Nanos = 2 * SCHEDULER_TICK;
+/// CPU time assumed for one decision.
+const DECISION_COST: Nanos = 5_000;
 /// ondemand's `up_threshold` where idle time is measured exactly, in percent.
 const ONDEMAND_UP: u64 = 95;
 /// conservative's `up_threshold` and `down_threshold`, in percent, and its `freq_step` as a share of the top.
@@ -21,13 +26,17 @@ pub enum Rule {
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Policy {
+    /// When the kernel thread was last woken, and when it last ran.
+    queued_at: Nanos,
     sampled_at: Nanos,
+    is_queued: bool,
     /// What conservative has climbed to, which may lie between steps.
     requested_khz: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Cpu {
+    worker: TaskId,
     idle_ns: Nanos,
     load_percent: u64,
 }
@@ -50,16 +59,22 @@ impl Driver for Sampling {
     /// An idle machine has long since come down.
     fn start(&mut self, kernel: &mut Kernel) {
         (0..self.policies.len()).for_each(|cluster| kernel.set_step(cluster, 0));
+        self.cpus.iter_mut().enumerate().for_each(|(number, cpu)| cpu.worker = kernel.spawn(Some(number)));
     }
 
     fn on_update(&mut self, kernel: &mut Kernel, cpu: usize) {
-        let index = kernel.cluster_of(cpu);
+        let policy = &mut self.policies[kernel.cluster_of(cpu)];
+        if !policy.is_queued && kernel.now - policy.queued_at >= SAMPLING_PERIOD {
+            (policy.is_queued, policy.queued_at) = (true, kernel.now);
+            kernel.assign(self.cpus[cpu].worker, Demand::Time(DECISION_COST));
+        }
+    }
+
+    fn on_finish(&mut self, kernel: &mut Kernel, worker: TaskId) {
+        let index = kernel.cluster_of(kernel.cpu_of(worker));
         let (cluster, policy) = (&kernel.machine.clusters[index], &mut self.policies[index]);
         let elapsed = kernel.now - policy.sampled_at;
-        if elapsed < SAMPLING_PERIOD {
-            return;
-        }
-        policy.sampled_at = kernel.now;
+        (policy.is_queued, policy.sampled_at) = (false, kernel.now);
         let (mut load, mut idle_periods) = (0, None::<u64>);
         for &member in &cluster.cpus {
             let seen = &mut self.cpus[member];
@@ -84,8 +99,7 @@ impl Driver for Sampling {
         if let Some(step) = step {
             kernel.set_step(index, step);
         }
-        // The decision is made by a kernel thread, which takes the CPU from the running task.
-        kernel.interrupt(cpu);
+        kernel.sleep(worker);
     }
 }
 

@@ -213,13 +213,6 @@ impl<'a> Kernel<'a> {
         self.run_next(cpu);
     }
 
-    /// A kernel thread runs for an instant, after which the scheduler chooses afresh.
-    pub fn interrupt(&mut self, cpu: usize) {
-        self.settle(cpu);
-        self.cpus[cpu].queue.favour_current();
-        self.schedule(cpu);
-    }
-
     /// Asks for a step. Asking again during the delay changes the step but not the time.
     pub fn set_step(&mut self, cluster: usize, step: usize) {
         let clock = &mut self.clocks[cluster];
@@ -398,6 +391,10 @@ impl<'a> Kernel<'a> {
             clock.busy_ns.fill(0);
             clock.wall_ns.fill(0);
         }
+    }
+
+    pub fn cpu_of(&self, task: TaskId) -> usize {
+        self.tasks[task].cpu
     }
 
     pub fn cluster_of(&self, cpu: usize) -> usize {

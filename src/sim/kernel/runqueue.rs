@@ -87,16 +87,11 @@ impl RunQueue {
         let preempts = self.current.is_some_and(|current| current.vruntime - vruntime > self.wakeup_margin());
         if preempts {
             self.winner = Some(task);
-            self.favour_current();
+            if self.len() >= CROWD {
+                self.loser = self.current.map(|current| current.task);
+            }
         }
         preempts
-    }
-
-    /// Notes that the current task is about to be preempted by one that has woken.
-    pub fn favour_current(&mut self) {
-        if let Some(current) = self.current.filter(|_| self.len() >= CROWD) {
-            self.loser = Some(current.task);
-        }
     }
 
     /// Whether the current task has had its slice. The kernel asks only at a tick.

@@ -1,0 +1,267 @@
+//! The file that `record` writes, a line at a time.
+//!
+//! ```text
+//! fluidfreq-recording 1
+//! {"cpus":[0,1],"has_schedstat":true,"power_source":"...","policies":[...]}
+//! 20000 3100 0 1200000        the interval's length and each CPU's busy time in µs, each policy's kHz
+//! end
+//! ```
+//!
+//! A frequency of 0 is unknown. Without `end` the recording was cut short.
+
+use std::io::{self, BufRead, Read, Write};
+use std::time::Duration;
+
+use super::workload::too_many_requests;
+use super::{Fault, Host, Job, MAX_REQUESTS, MAX_SPAN, Scaling, Trace, quoted};
+use crate::units::KiloHertz;
+
+pub const MAGIC: &str = "fluidfreq-recording";
+const VERSION: &str = "1";
+const END: &str = "end";
+const MAX_LINE_BYTES: u64 = 32 << 20;
+
+/// Writes a recording. Every interval is flushed whole, so a killed recorder loses none.
+#[derive(Debug)]
+pub struct Recorder<W> {
+    out: W,
+    line: Vec<u8>,
+}
+
+impl<W: Write> Recorder<W> {
+    pub fn start(mut out: W, host: &Host) -> io::Result<Self> {
+        out.write_all(format!("{MAGIC} {VERSION}\n{}\n", serde_json::to_string(host)?).as_bytes())?;
+        out.flush()?;
+        Ok(Self { out, line: Vec::new() })
+    }
+
+    /// One interval: the busy time of each of the host's CPUs, and the frequency of each of its policies.
+    pub fn write(&mut self, length: Duration, busy: &[Duration], frequencies: &[Option<KiloHertz>]) -> io::Result<()> {
+        self.line.clear();
+        write!(self.line, "{}", length.as_micros())?;
+        busy.iter().try_for_each(|busy| write!(self.line, " {}", busy.as_micros()))?;
+        frequencies.iter().try_for_each(|khz| write!(self.line, " {}", khz.unwrap_or_default().0))?;
+        self.line.push(b'\n');
+        self.out.write_all(&self.line)?;
+        self.out.flush()
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        writeln!(self.out, "{END}")?;
+        self.out.flush()
+    }
+}
+
+/// Turns intervals into requests: the work of one CPU in one interval becomes one request on that CPU.
+pub(super) struct Inference<'a> {
+    host: &'a Host,
+    scaling: &'a Scaling,
+    /// Each CPU's policy, and its speed at the top step.
+    policies: Vec<Option<(usize, f64)>>,
+    jobs: Vec<Job>,
+    elapsed: Duration,
+    intervals: u32,
+    lacks_frequencies: bool,
+}
+
+impl<'a> Inference<'a> {
+    pub fn new(host: &'a Host, scaling: &'a Scaling) -> Self {
+        let policy_of = |cpu| {
+            let index = host.policies.iter().position(|policy| policy.cpus.contains(cpu))?;
+            Some((index, host.share_of_fastest(&host.policies[index])))
+        };
+        let policies = host.cpus.iter().map(policy_of).collect();
+        let (jobs, elapsed) = (Vec::new(), Duration::ZERO);
+        Self { host, scaling, policies, jobs, elapsed, intervals: 0, lacks_frequencies: false }
+    }
+
+    /// Whether further intervals would be cut off anyway.
+    pub fn is_full(&self) -> bool {
+        self.elapsed >= self.scaling.cut()
+    }
+
+    /// Adds an interval, with each CPU's busy microseconds and each policy's kHz.
+    pub fn add(&mut self, length_us: u64, busy_us: &[u64], khz: &[u64]) -> Result<(), String> {
+        if Duration::from_micros(length_us) > MAX_SPAN {
+            return Err(format!("an interval of {length_us} microseconds is impossible; delete the line"));
+        }
+        for (cpu, &busy) in busy_us.iter().enumerate().filter(|(_, busy)| **busy > 0) {
+            let busy = busy.min(length_us) as f64;
+            self.lacks_frequencies |= self.policies[cpu].is_none_or(|(policy, _)| khz[policy] == 0);
+            // Boost can take a CPU past its top step, but the simulated one could not follow.
+            let speed = self.policies[cpu].map_or(1.0, |(policy, share)| {
+                let top = self.host.policies[policy].steps.last().map_or(1, |step| step.khz.0);
+                if khz[policy] == 0 { share } else { share * (khz[policy] as f64 / f64::from(top)).min(1.0) }
+            });
+            // The golden ratio spreads the starts evenly, so that they do not beat with a governor's period.
+            let delay = (self.jobs.len() as f64 * 0.618_033_988_749_895).fract() * (length_us as f64 - busy);
+            let job = Job::from_secs(self.elapsed.as_secs_f64() + delay / 1e6, busy * speed / 1e6);
+            self.jobs.push(Job { cpu: Some(cpu as u16), ..job });
+        }
+        self.elapsed += Duration::from_micros(length_us);
+        self.intervals = self.intervals.saturating_add(u32::from(length_us > 0));
+        if self.jobs.len() > MAX_REQUESTS { Err(too_many_requests()) } else { Ok(()) }
+    }
+
+    /// `is_whole` says whether the recording ends as it should.
+    pub fn finish(self, is_whole: bool) -> Result<Trace, Fault> {
+        if self.intervals == 0 {
+            return Err("the recording ends before its first interval; record again, for longer".to_string().into());
+        }
+        let mut notes = vec![format!(
+            "A recording holds no request boundaries, so each CPU's work in each interval of {:.0} ms is replayed as \
+             one request. The response times and late shares are inferred from those, and your own requests may \
+             differ. Energy is modelled from the recorded work.",
+            (self.elapsed / self.intervals).as_secs_f64() * 1e3
+        )];
+        if !is_whole && !self.is_full() {
+            let seconds = self.elapsed.as_secs_f64();
+            notes.push(format!("The recording was cut short after {seconds:.2} s, and is replayed up to the cut."));
+        }
+        if self.lacks_frequencies {
+            notes.push("Where no frequency was recorded, the CPU is taken to have run at its top one.".into());
+        }
+        if self.jobs.is_empty() {
+            notes.push("The machine was idle throughout the recording.".into());
+        }
+        Ok(Trace { workload: self.scaling.apply(self.jobs, self.elapsed)?, host: Some(self.host.clone()), notes })
+    }
+}
+
+/// The lines up to the cut, without the blank ones.
+struct Lines<R> {
+    reader: R,
+    bytes: Vec<u8>,
+    number: usize,
+}
+
+impl<R: BufRead> Lines<R> {
+    /// A line is whole if its end was written. After a power cut the tail may read as zeros instead.
+    fn next(&mut self) -> Result<Option<(usize, String)>, Fault> {
+        loop {
+            self.bytes.clear();
+            self.number += 1;
+            let read = self.reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut self.bytes);
+            read.map_err(|error| format!("cannot be read: {error}"))?;
+            let text = String::from_utf8_lossy(self.bytes.trim_ascii());
+            if self.bytes.contains(&0) || !(self.bytes.ends_with(b"\n") || text == END) {
+                return Ok(None);
+            }
+            if !text.is_empty() {
+                return Ok(Some((self.number, text.into_owned())));
+            }
+        }
+    }
+}
+
+fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Host, Fault> {
+    let cut = || Fault::from("the recording was cut inside its header; record again".to_string());
+    let (number, first) = lines.next()?.ok_or_else(cut)?;
+    let version = first.trim_start_matches(MAGIC).trim();
+    if version != VERSION {
+        let problem =
+            format!("this is a recording of version {}, not {VERSION}; use a newer fluidfreq", quoted(version));
+        return Err(Fault::at(number, problem));
+    }
+    let (number, json) = lines.next()?.ok_or_else(cut)?;
+    let host = serde_json::from_str::<Host>(&json).map_err(|error| error.to_string());
+    host.and_then(|host| host.check().map(|()| host))
+        .map_err(|problem| Fault::at(number, format!("the header is damaged ({problem}); record again")))
+}
+
+pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, Fault> {
+    let mut lines = Lines { reader, bytes: Vec::new(), number: 0 };
+    let host = read_header(&mut lines)?;
+    let mut inference = Inference::new(&host, scaling);
+    let (cpus, width) = (host.cpus.len(), 1 + host.cpus.len() + host.policies.len());
+    while let Some((number, line)) = lines.next()?.filter(|_| !inference.is_full()) {
+        if line == END {
+            return match lines.next()? {
+                Some((number, _)) => Err(Fault::at(number, "the file goes on after the recording's end; split it")),
+                None => inference.finish(true),
+            };
+        }
+        match line.split_whitespace().map(str::parse).collect::<Result<Vec<u64>, _>>() {
+            Ok(row) if row.len() == width => {
+                inference
+                    .add(row[0], &row[1..=cpus], &row[cpus + 1..])
+                    .map_err(|problem| Fault::at(number, problem))?;
+            }
+            _ => {
+                let problem = format!("{} is not a row of {width} whole numbers; delete the line", quoted(&line));
+                return Err(Fault::at(number, problem));
+            }
+        }
+    }
+    inference.finish(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{HostPolicy, HostStep};
+    use super::*;
+
+    /// A little CPU at half its top frequency and a big one at its top, each 10 ms busy in three intervals of 20.
+    fn recording() -> (Host, Vec<u8>) {
+        let policy = |cpu: usize, capacity| HostPolicy {
+            name: format!("policy{cpu}"),
+            cpus: vec![cpu],
+            capacity,
+            idle_watts: 0.0,
+            switch_delay_us: 0,
+            steps: vec![HostStep { khz: KiloHertz(2_000_000), watts: 1.0 }],
+        };
+        let policies = vec![policy(0, 512), policy(4, 1024)];
+        let host = Host { cpus: vec![0, 4], has_schedstat: true, power_source: "a test".into(), policies };
+        let mut bytes = Vec::new();
+        let mut recorder = Recorder::start(&mut bytes, &host).unwrap();
+        let frequencies = [1_000_000, 2_000_000].map(|khz| Some(KiloHertz(khz)));
+        for _ in 0..3 {
+            recorder.write(Duration::from_millis(20), &[Duration::from_millis(10); 2], &frequencies).unwrap();
+        }
+        recorder.finish().unwrap();
+        (host, bytes)
+    }
+
+    #[test]
+    fn busy_time_becomes_work_at_the_fastest_cpus_top_frequency() {
+        let (host, bytes) = recording();
+        let trace = read(&bytes[..], &Scaling::default()).unwrap();
+        let work = |cpu| trace.workload.jobs().iter().filter(|job| job.cpu == Some(cpu)).map(|job| job.work_ns).sum();
+        assert_eq!((work(0), work(1)), (7_500_000u64, 30_000_000u64));
+        assert_eq!((trace.workload.duration(), trace.host), (Duration::from_millis(60), Some(host)));
+        assert!(matches!(&trace.notes[..], [note] if note.contains("inferred")), "{:?}", trace.notes);
+    }
+
+    #[test]
+    fn a_recording_cut_at_any_byte_opens_up_to_the_cut() {
+        let (_, bytes) = recording();
+        for cut in MAGIC.len()..bytes.len() - 1 {
+            let rows = bytes[..cut].iter().filter(|&&byte| byte == b'\n').count().saturating_sub(2);
+            for tail in [&[][..], &[0; 100]] {
+                match read(&[&bytes[..cut], tail].concat()[..], &Scaling::default()) {
+                    Ok(trace) => {
+                        assert_eq!(trace.workload.jobs().len(), 2 * rows, "cut at {cut}");
+                        assert!(trace.notes[1].contains("cut short"));
+                    }
+                    Err(fault) => assert!(rows == 0 && fault.problem.contains("record again"), "{cut}: {fault:?}"),
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn damage_and_newer_versions_are_refused_with_their_line() {
+        let text = String::from_utf8(recording().1).unwrap();
+        for (from, to, line, cause) in [
+            ("recording 1", "recording 2", 1, "version \"2\""),
+            ("\"cpus\":[4]", "\"cpus\":[5]", 2, "exactly one policy"),
+            ("\"khz\":2000000", "\"khz\":0", 2, "impossible frequency"),
+            ("20000 10000", "20000 -1", 3, "5 whole numbers"),
+            ("end\n", "end\nmore\n", 7, "split it"),
+        ] {
+            let fault = read(text.replacen(from, to, 1).as_bytes(), &Scaling::default()).unwrap_err();
+            assert!(fault.line == Some(line) && fault.problem.contains(cause), "{fault:?}");
+        }
+    }
+}
