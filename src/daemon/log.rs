@@ -62,6 +62,12 @@ impl Log {
         }
     }
 
+    /// Empties the queue. Returns whether it held anything but changes of frequency.
+    #[cfg(test)]
+    pub fn discard_notes(&self) -> bool {
+        std::iter::from_fn(|| self.entries.try_take()).filter(|entry| matches!(entry, Entry::Note(_))).count() > 0
+    }
+
     /// Starts the thread that writes.
     pub fn start(self: &Arc<Self>) -> io::Result<LogWriter> {
         let (log, (alive, ended)) = (Arc::clone(self), mpsc::channel());

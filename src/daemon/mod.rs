@@ -7,7 +7,7 @@
 //! | planner | solves the sampler's requests | them |
 //! | log | writes the log | its reader, however slow |
 //!
-//! Other threads reach the service through a [`Handle`].
+//! Other threads reach the service through a [`link::Handle`].
 
 #[cfg(test)]
 mod allocations;
@@ -24,8 +24,8 @@ mod signals;
 mod status;
 mod supervisor;
 mod systemd;
+#[cfg(test)]
+mod tests;
 mod watch;
 
-pub use link::{Command, Handle};
-pub use seating::configuration_notes;
 pub use supervisor::{Options, Service, ServiceError};

@@ -242,10 +242,6 @@ impl Roster {
         self.watched().next().is_some()
     }
 
-    pub fn configuration_notes(&self, config: &Config) -> Vec<Note> {
-        seating::configuration_notes(config, &self.cpufreq.names(), self.watched().map(|(watch, _)| &watch.policy))
-    }
-
     /// Brings `seats` up to date, and describes each policy.
     pub fn seat(&self, seats: &mut Vec<Seat>, config: &Config, profile: &str) -> Vec<PolicyStatus> {
         let indices = seating::arrange(seats, self.watched(), config, profile);

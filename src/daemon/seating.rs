@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::watch::Watch;
 use crate::config::{Config, PowerCurve, Target};
 use crate::control::{Domain, Step};
-use crate::linux::{CpufreqPolicy, Note, PowerSource, SharedActuator, Span, Steps};
+use crate::linux::{Note, PowerSource, SharedActuator, Span, Steps};
 use crate::units::KiloHertz;
 
 /// The name of the CPU that a dry run plans for on a machine without cpufreq.
@@ -130,28 +130,4 @@ pub fn example(cpus: Vec<usize>, config: &Config, profile: &str) -> Option<(Seat
     let seat =
         Seat { label: EXAMPLE.into(), domain, actuators: Vec::new(), actual: Some(steps.top()), is_active: true };
     Some((seat, steps.span(), source))
-}
-
-/// Where a valid configuration does not fit this machine, whose policies are `names`.
-pub fn configuration_notes<'a>(
-    config: &Config,
-    names: &[String],
-    usable: impl Iterator<Item = &'a CpufreqPolicy>,
-) -> Vec<Note> {
-    let unknown = config.policies.keys().filter(|name| !names.contains(name));
-    let mut notes: Vec<_> =
-        unknown.map(|name| Note::warning(name, "the configuration names a policy that is not here")).collect();
-    for policy in usable {
-        let span = policy.steps.span();
-        if let Some(max) = config.limits.max_frequency.filter(|&max| max < span.min) {
-            let message =
-                format!("limits.max_frequency is {max}, below the hardware's {span}, so it stays at {}", span.min);
-            notes.push(Note::warning(&policy.name, message));
-        }
-        if let Some(min) = config.limits.min_frequency.filter(|&min| min >= span.max) {
-            let message = format!("limits.min_frequency is {min} and the hardware runs at {span}, so nothing is saved");
-            notes.push(Note::warning(&policy.name, message));
-        }
-    }
-    notes
 }

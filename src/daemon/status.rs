@@ -83,7 +83,26 @@ impl Status {
         let verb = if self.is_dry_run { "Dry run for" } else { "Governing" };
         let noun = if self.policies.len() == 1 { "policy" } else { "policies" };
         let mut line = format!("{verb} {governed} of {} {noun}, profile {}", self.policies.len(), self.profile);
-        let domains = self.active_domains();
+        line += &self.results();
+        if let stuck @ 1.. = count(|standing| matches!(standing, Standing::Governed { stuck_at: Some(_), .. })) {
+            let _ = write!(line, "; requests have no effect on {stuck}");
+        }
+        line
+    }
+
+    /// The last line of the log.
+    pub fn farewell(&self) -> String {
+        let mut line = format!("stopped{}", self.results());
+        if !self.cost.period.is_zero() {
+            let (micros, millis) = (self.cost.per_sample.as_micros(), self.cost.period.as_millis());
+            let _ = write!(line, "; a sample cost {micros} us, every {millis} ms");
+        }
+        line
+    }
+
+    /// Clauses on the target and the energy, each after a semicolon.
+    fn results(&self) -> String {
+        let (mut line, domains) = (String::new(), self.active_domains());
         let order = [Verdict::Held, Verdict::Learning, Verdict::OutOfReach, Verdict::Missed];
         let badness = |domain: &&DomainStatus| order.iter().position(|verdict| *verdict == domain.report.verdict);
         if let Some(worst) = domains.iter().map(|(_, domain)| *domain).max_by_key(badness) {
@@ -91,9 +110,6 @@ impl Status {
         }
         if let Some(saving) = saving(domains.iter().map(|(_, domain)| &domain.report)) {
             let _ = write!(line, "; {saving}");
-        }
-        if let stuck @ 1.. = count(|standing| matches!(standing, Standing::Governed { stuck_at: Some(_), .. })) {
-            let _ = write!(line, "; requests have no effect on {stuck}");
         }
         line
     }

@@ -23,7 +23,7 @@ use super::systemd::Systemd;
 use crate::config::{BALANCED, Config};
 use crate::control::Planner;
 use crate::input::printable;
-use crate::linux::{Backend, Cpufreq, Custody, Note, ProcReader, StateDir, StateError, explain_absence};
+use crate::linux::{Backend, Cpufreq, Custody, Findings, Note, ProcReader, StateDir, StateError, explain_absence};
 use crate::units::format_duration;
 
 const SURVEY_PERIOD: Duration = Duration::from_secs(1);
@@ -135,7 +135,7 @@ impl Service {
             notes.push(Note::info("", "this is a dry run: nothing is written"));
         }
         notes.extend(self.roster.take_notes());
-        notes.extend(self.roster.configuration_notes(&self.config));
+        notes.extend(self.warnings());
         if let Some((_, span, power)) =
             self.example_cpus.as_ref().and(seating::example(Vec::new(), &self.config, BALANCED))
         {
@@ -156,6 +156,16 @@ impl Service {
         Ok(())
     }
 
+    /// Rival daemons, and where the configuration does not fit the machine.
+    fn warnings(&self) -> impl Iterator<Item = Note> {
+        let mut findings = Findings::default();
+        if self.example_cpus.is_none() {
+            findings.add_misfits(&Cpufreq::new(&self.options.sysfs), &self.config);
+            findings.add_rivals(&self.options.procfs);
+        }
+        findings.into_sorted().into_iter().map(Note::from)
+    }
+
     fn aim(&self) -> String {
         let target = self.config.target_for("", &self.profile);
         format!("aiming for {}% of requests within {}", target.percentile, format_duration(target.latency))
@@ -172,7 +182,7 @@ impl Service {
         self.link.stop();
         let is_restored = self.roster.dismiss();
         self.link.log.say(self.roster.take_notes());
-        self.link.log.say([Note::info("", format!("stopped. {}", self.handle().status().summary()))]);
+        self.link.log.say([Note::info("", self.handle().status().farewell())]);
         match outcome {
             Err(failure) => Err(ServiceError::Other(format!("{failure}; this is a bug, please report it"))),
             Ok(()) if is_restored => Ok(()),
@@ -244,7 +254,7 @@ impl Service {
                 }
                 self.roster.reprice(&self.config);
                 self.link.log.say([Note::info("", format!("reloaded the configuration: {}", self.aim()))]);
-                self.link.log.say(self.roster.configuration_notes(&self.config));
+                self.link.log.say(self.warnings());
             }
             Err(error) => self.link.log.say([Note::warning("", format!("keeping the old configuration: {error}"))]),
         }

@@ -123,7 +123,10 @@ impl Watch {
         Some(if limits == full {
             Note::info(name, format!("the limits moved: using the full range, {limits}"))
         } else {
-            let message = format!("the limits moved: planning within {limits}, of the hardware's {full}");
+            let mut message = format!("the limits moved: planning within {limits}, of the hardware's {full}");
+            if self.actuator.as_ref().is_some_and(|actuator| actuator.lock().is_under_passing_cap()) {
+                message += "; a higher scaling_max_freq written before this cap lifts cannot be seen, and is lost";
+            }
             Note { is_warning: limits.max < full.max, ..Note::info(name, message) }
         })
     }

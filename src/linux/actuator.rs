@@ -1,10 +1,10 @@
 //! Sets one policy's frequency.
 
 use std::io;
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
-use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
@@ -64,17 +64,23 @@ impl Controls {
     }
 
     /// Marks the policy as ours until the file is closed; false if it is another instance's. This
-    /// catches one with a different state directory. Anyone may take a read lock, but only a writer
-    /// a write lock, so only that counts.
+    /// catches one with a different state directory.
     pub fn claim(&self) -> bool {
-        // SAFETY: `flock` is a plain C structure, and zeroes in it mean the whole file.
-        let mut lock: libc::flock = unsafe { std::mem::zeroed() };
-        lock.l_type = libc::F_WRLCK as _;
-        let file = self.governor.file();
-        fcntl(file, FcntlArg::F_OFD_SETLK(&lock)) != Err(Errno::EAGAIN)
-            || fcntl(file, FcntlArg::F_OFD_GETLK(&mut lock)).is_err()
-            || i32::from(lock.l_type) != libc::F_WRLCK
+        fcntl(self.governor.file(), FcntlArg::F_OFD_SETLK(&write_lock())).is_ok() || !is_claimed(self.governor.path())
     }
+}
+
+fn write_lock() -> libc::flock {
+    // SAFETY: `flock` is a plain C structure, and zeroes in it mean the whole file.
+    libc::flock { l_type: libc::F_WRLCK as _, ..unsafe { std::mem::zeroed() } }
+}
+
+/// Whether a running instance has claimed this `scaling_governor`. Anyone may take a read lock, but
+/// only a writer a write lock, so only that counts.
+pub(super) fn is_claimed(governor: &Path) -> bool {
+    let mut lock = write_lock();
+    OpenFile::open(governor, false).is_ok_and(|file| fcntl(file.file(), FcntlArg::F_OFD_GETLK(&mut lock)).is_ok())
+        && i32::from(lock.l_type) == libc::F_WRLCK
 }
 
 /// Turns frequencies into writes. Setting one never allocates.
@@ -164,8 +170,9 @@ impl Actuator {
     pub fn refresh(&mut self, insist: bool) -> io::Result<()> {
         self.forget();
         self.wanted.map_or(Ok(()), |wanted| self.set(wanted))?;
+        let is_capped = self.is_under_passing_cap();
         let Some(Controls { governor, ceiling: Some(ceiling), floor, .. }) = &mut self.controls else { return Ok(()) };
-        if ceiling.reach < ceiling.theirs.or(NO_MAX).min(self.hardware.max) {
+        if is_capped {
             ceiling.measure_reach(governor)?;
         }
         if let Some(floor) = floor {
@@ -175,6 +182,12 @@ impl Actuator {
             settle(governor);
         }
         Ok(())
+    }
+
+    /// Whether our ceiling is under a passing cap, behind which no one's request can be seen.
+    pub fn is_under_passing_cap(&self) -> bool {
+        let ceiling = self.controls.as_ref().and_then(|controls| controls.ceiling.as_ref());
+        ceiling.is_some_and(|ceiling| ceiling.reach < ceiling.theirs.or(NO_MAX).min(self.hardware.max))
     }
 
     /// The limits that others have set, given those that sysfs shows, which may be our own doing.

@@ -1,26 +1,29 @@
 //! The real machine: procfs, cpufreq and the saved settings. Nothing here logs: it returns [`Note`]s.
 //!
-//! [`Cpufreq`] only reads. [`Custody`] takes policies over and gives them back, and hands out an
-//! [`Actuator`] for each, through which frequencies are set.
+//! [`Cpufreq`] only reads. [`Custody`] takes policies over and gives them back, and hands out a
+//! [`SharedActuator`] for each, through which frequencies are set.
 
 mod absence;
 mod actuator;
 mod attribute;
 mod custody;
+mod diagnosis;
 mod limits;
 mod note;
 mod policy;
 mod power;
 mod procfs;
 mod restore;
+mod rivals;
 mod settings;
 mod state;
 mod steps;
 
 pub use absence::explain_absence;
-pub use actuator::{Actuator, SharedActuator};
+pub use actuator::SharedActuator;
 pub use attribute::FileError;
-pub use custody::{Custody, Refusal};
+pub use custody::Custody;
+pub use diagnosis::{Finding, Findings};
 pub use note::Note;
 pub use policy::{Backend, Cpufreq, CpufreqPolicy, Reading, Unusable};
 pub use power::{PowerSource, power_curve};

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use nix::errno::Errno;
 
+use super::actuator::is_claimed;
 use super::attribute::{self, FileError, OpenFile};
 use super::limits::{Limit, NO_MAX, NO_MIN, settle};
 use super::note::Note;
@@ -126,6 +127,10 @@ fn leave_userspace(folder: &Path, found: &str) -> Option<&'static str> {
 /// Frees a policy that looks pinned, when its own settings are lost. Its limits go to the
 /// kernel's defaults, so an administrator's are dropped, and the note says so.
 pub fn unpin(cpufreq: &Cpufreq, name: &str, notes: &mut Vec<Note>) -> Result<(), FileError> {
+    if is_claimed(&cpufreq.folder().join(name).join("scaling_governor")) {
+        notes.push(Note::warning(name, "left alone: another fluidfreq governs it"));
+        return Ok(());
+    }
     while_online(cpufreq, name, &cpufreq.cpus_of(name), notes, |notes| {
         // What cannot be described cannot have been governed.
         let Ok(policy) = cpufreq.describe(name) else { return Ok(()) };

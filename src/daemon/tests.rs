@@ -1,0 +1,146 @@
+//! The service from the inside, on the shared fake machine.
+
+#[path = "../../tests/support/tree.rs"]
+mod tree;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use super::allocations;
+use super::link::{Command, Link};
+use super::roster::Roster;
+use super::sampler::Sampler;
+use super::seating::Seat;
+use super::{Options, Service};
+use crate::config::Config;
+use crate::control::Planner;
+use crate::linux::{Cpufreq, Custody, ProcReader, StateDir};
+use tree::Machine;
+
+fn start(machine: &Machine) -> Service {
+    let options = Options {
+        config: None,
+        sysfs: machine.path("sys"),
+        procfs: machine.path("proc"),
+        state_dir: machine.path("state"),
+        is_dry_run: false,
+        logs_changes: false,
+        duration: None,
+    };
+    let service = Service::start(options, Config::default()).unwrap();
+    assert_eq!(machine.get(0, "scaling_governor"), "userspace");
+    service
+}
+
+fn seats(machine: &Machine, config: &str, profile: &str) -> (Roster, Vec<Seat>) {
+    let (cpufreq, config) = (Cpufreq::new(&machine.path("sys")), Config::from_toml(config).unwrap());
+    let state = StateDir::create(&machine.path("state"), &machine.path("proc")).unwrap();
+    let (mut roster, mut seats) = (Roster::new(cpufreq.clone(), Some(Custody::new(cpufreq, state))), Vec::new());
+    roster.survey(&config, Duration::ZERO);
+    roster.seat(&mut seats, &config, profile);
+    (roster, seats)
+}
+
+#[test]
+fn a_thread_that_panics_or_ends_brings_the_settings_back() {
+    for panics in [true, false] {
+        let machine = Machine::with_cpus(1);
+        let service = start(&machine);
+        service.handle().0.spawn_vital("planner", move |_| if panics { panic!("planted") } else { Ok(()) }).unwrap();
+        let error = service.run().unwrap_err().to_string();
+        assert!(error.starts_with(if panics { "the planner thread panicked" } else { "the planner thread ended" }));
+        assert_eq!(machine.get(0, "scaling_governor"), "schedutil");
+    }
+}
+
+#[test]
+fn a_panic_in_the_supervisor_brings_them_back_too() {
+    let machine = Machine::with_cpus(1);
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let _service = start(&machine);
+        std::panic::panic_any(7);
+    }));
+    assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&7));
+    assert_eq!(machine.get(0, "scaling_governor"), "schedutil");
+}
+
+#[test]
+fn a_handle_switches_the_profile_and_sees_the_result() {
+    let machine = Machine::with_cpus(1);
+    let service = start(&machine);
+    let (handle, running) = (service.handle(), std::thread::spawn(|| service.run()));
+    handle.send(Command::SetProfile("performance".into()));
+    let has_switched = (0..6000).any(|_| {
+        std::thread::sleep(Duration::from_millis(10));
+        handle.status().summary().contains("30ms target")
+    });
+    let status = handle.status();
+    assert!(has_switched && status.profile == "performance" && !status.cost.per_sample.is_zero(), "{status:?}");
+    handle.send(Command::Stop);
+    running.join().unwrap().unwrap();
+}
+
+#[test]
+fn a_shared_clock_serves_its_strictest_target_and_each_policy_has_its_own_power() {
+    let machine = Machine::with_cpus(3);
+    (0..2).for_each(|policy| machine.set(policy, "freqdomain_cpus", "0 1"));
+    let config = "policies.policy1.target.latency = '20ms'\n\
+                  policies.policy2.power = { idle_watts = 0.05, table = [{ mhz = 1800, watts = 7 }] }";
+    let (_roster, seats) = seats(&machine, config, "power-saver");
+    let brief = |Seat { domain, actuators, .. }: &Seat| {
+        (
+            domain.cpus.clone(),
+            actuators.len(),
+            domain.target.latency.as_millis(),
+            domain.idle_watts,
+            domain.steps[7].watts,
+        )
+    };
+    assert_eq!(
+        seats.iter().map(brief).collect::<Vec<_>>(),
+        [(vec![0, 1], 2, 20, 0.0, 1.0), (vec![2], 1, 300, 0.05, 7.0)]
+    );
+}
+
+#[test]
+fn a_turbo_entry_costs_much_more_than_the_base_and_the_kernels_model_is_in_watts() {
+    let machine = Machine::with_cpus(2);
+    machine.set(0, "scaling_available_frequencies", "1601000 1600000 800000");
+    let model = [("cpus", "1"), ("flags", "0x1"), ("ps:408000/frequency", "408000"), ("ps:408000/power", "125000")];
+    for (file, line) in model.into_iter().chain([("ps:600000/frequency", "600000"), ("ps:600000/power", "250000")]) {
+        machine.write(&format!("sys/kernel/debug/energy_model/cpu1/{file}"), line);
+    }
+    let (_roster, seats) = seats(&machine, "", "balanced");
+    let watts = |seat: usize, step: usize| seats[seat].domain.steps[step].watts;
+    assert!(watts(0, 2) > 1.2 * watts(0, 1));
+    assert_eq!([watts(1, 0), watts(1, 1)], [0.125, 0.25]);
+}
+
+#[test]
+fn a_sample_does_not_allocate() {
+    let machine = Machine::with_cpus(2);
+    machine.set(1, "scaling_driver", "intel_pstate");
+    machine.set(1, "scaling_available_governors", "performance powersave");
+    let (_roster, seats) = seats(&machine, "", "balanced");
+    let (link, mut planner) = (Link::new().unwrap(), Planner::default());
+    let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true);
+    sampler.reseat(seats.clone(), &link);
+    let (mut busy_ms, mut checked) = (0, 0);
+    for step in 1..=600 {
+        // A light load, with a long computation now and then.
+        busy_ms += if step % 200 < 170 { 3 * (step % 2) } else { 10 };
+        machine.write_counters(2, busy_ms, 10 * step - busy_ms);
+        seats.iter().for_each(|seat| seat.actuators[0].lock().forget());
+        let allocations =
+            allocations::count(|| sampler.sample(Duration::from_millis(10 * step), Duration::ZERO, &link));
+        // The words of a notice are the one exception.
+        if !link.log.discard_notes() {
+            assert_eq!(allocations, 0, "sample {step}");
+            checked += 1;
+        }
+        while let Some(request) = link.requests.try_take() {
+            link.replies.post(planner.plan(&request)).unwrap();
+        }
+    }
+    assert!(checked > 580, "{checked}");
+}
