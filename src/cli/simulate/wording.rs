@@ -37,7 +37,9 @@ pub fn facts(case: &Case) -> [(&'static str, String); 3] {
     let (workload, machine, target) = (&case.workload, &case.machine, &case.config.target);
     let requests = counted(workload.jobs().len(), if case.is_inferred { "inferred request" } else { "request" });
     let load = workload.load().map(|load| format!(", mean load {}", rounded(load))).unwrap_or_default();
-    let threads = counted(case.threads, "serving thread") + if case.is_inferred { " on each CPU" } else { "" };
+    let threads = if case.threads > 1 { "up to " } else { "" }.to_owned()
+        + &counted(case.threads, "serving thread")
+        + if case.is_inferred { " on each CPU" } else { "" };
     let cpus = format!("{} on {}", counted(machine.cpu_count(), "CPU"), counted(machine.clusters.len(), "clock"));
     [
         ("Load", format!("{}: {requests} in {}{load}, {threads}", case.name, time(workload.duration()))),

@@ -60,29 +60,31 @@ impl Evidence {
     }
 }
 
-fn decimal_mark(table: &Table, columns: &[&Column]) -> Result<DecimalMark, Fault> {
-    let mut evidence = Evidence::default();
+/// Each column's decimal mark. A column that does not show its own follows the others.
+fn decimal_marks(table: &Table, columns: &[&Column]) -> Result<Vec<DecimalMark>, Fault> {
+    let mut evidence: Vec<Evidence> = columns.iter().map(|_| Evidence::default()).collect();
     table.for_each(|line, cells| {
-        for text in columns.iter().map(|column| cell(cells, column)) {
+        for (text, evidence) in columns.iter().map(|column| cell(cells, column)).zip(&mut evidence) {
             match hint(text) {
                 Hint::Only(mark) => evidence.note(Some(mark as usize), line, text),
-                // `1.234` is in doubt only between semicolons, which go with decimal commas.
-                Hint::Either if text.contains(',') || table.separator == Separator::Byte(b';') => {
-                    evidence.note(None, line, text)
-                }
-                _ => {}
+                Hint::Either => evidence.note(None, line, text),
+                Hint::Nothing => {}
             }
         }
         Ok(())
     })?;
-    match (evidence.verdict("decimal mark")?, evidence.either) {
-        (Some(way), _) => Ok([DecimalMark::Point, DecimalMark::Comma][way]),
-        (None, None) => Ok(DecimalMark::Point),
-        (None, Some((line, text))) => Err(Fault::at(
-            line,
-            format!("{text} could have decimals or thousands; say which with --decimal point or --decimal comma"),
-        )),
-    }
+    let shown = evidence.iter().map(|evidence| evidence.verdict("decimal mark")).collect::<Result<Vec<_>, _>>()?;
+    let common = shown.iter().flatten().min().filter(|&way| Some(way) == shown.iter().flatten().max());
+    let mark = |(own, evidence): (&Option<usize>, &Evidence)| match (own.as_ref().or(common), &evidence.either) {
+        (Some(&way), _) => Ok([DecimalMark::Point, DecimalMark::Comma][way]),
+        // `1.234` is in doubt only between semicolons, which go with decimal commas.
+        (None, Some((line, text))) if text.contains(',') || table.separator == Separator::Byte(b';') => {
+            let advice = "say which with --decimal point or --decimal comma";
+            Err(Fault::at(*line, format!("{text} could have decimals or thousands; {advice}")))
+        }
+        (None, _) => Ok(DecimalMark::Point),
+    };
+    shown.iter().zip(&evidence).map(mark).collect()
 }
 
 fn date_order(table: &Table, layout: &Layout) -> Result<DateOrder, Fault> {
@@ -143,7 +145,8 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions) -> Result<Va
     let time = &layout.time[0];
     let is_dated = time.kind != Kind::Number;
     let numeric: Vec<&Column> = layout.size.iter().chain((!is_dated).then_some(time)).collect();
-    let mark = options.decimal_mark.map_or_else(|| decimal_mark(table, &numeric), Ok)?;
+    let marks =
+        options.decimal_mark.map_or_else(|| decimal_marks(table, &numeric), |mark| Ok(vec![mark; numeric.len()]))?;
     let order = options.date_order.or((!is_dated).then_some(DateOrder::DayFirst));
     let mut clock = Clock { order: order.map_or_else(|| date_order(table, layout), Ok)?, first: None, previous_ns: 0 };
 
@@ -153,7 +156,7 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions) -> Result<Va
             "" => Fault::at(line, format!("{} is empty; fill it in, or delete the row", column.label)),
             _ => Fault::at(line, format!("{} in {} {problem}", quoted(text), column.label)),
         };
-        let number = |column: &Column| match (cell(cells, column), mark.parse(cell(cells, column))) {
+        let number = |column: &Column, mark: DecimalMark| match (cell(cells, column), mark.parse(cell(cells, column))) {
             (_, Some(number)) if number >= 0.0 => Ok(number),
             (text, Some(_)) => Err(refuse(column, text, "is negative; correct it, or delete the row")),
             (text, None) => Err(refuse(column, text, "is not a plain number; correct it, or delete the row")),
@@ -162,13 +165,16 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions) -> Result<Va
             let text = time_text(cells, layout);
             clock.seconds(&text).map_err(|problem| refuse(time, &text, problem))?
         } else {
-            number(time)?
+            number(time, marks[layout.size.len()])?
         };
         if values.times.last().is_some_and(|&last| at < last) {
             values.first_step_back.get_or_insert(line);
         }
         values.times.push(at);
-        layout.size.iter().zip(&mut values.sizes).try_for_each(|(column, sizes)| number(column).map(|n| sizes.push(n)))
+        for ((column, &mark), sizes) in layout.size.iter().zip(&marks).zip(&mut values.sizes) {
+            sizes.push(number(column, mark)?);
+        }
+        Ok(())
     })?;
     Ok(values)
 }

@@ -64,6 +64,16 @@ fn words(name: &str) -> Vec<String> {
     spaced.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(Into::into).collect()
 }
 
+/// Whether a cell is just a unit of time, such as `ms` or `[s]`.
+pub fn is_unit(cell: &str) -> bool {
+    matches!(&words(cell)[..], [word] if UNITS.iter().any(|(names, _)| names.contains(&word.as_str())))
+}
+
+/// Whether a cell names a column of times, gaps or sizes.
+pub fn is_role(cell: &str) -> bool {
+    words(cell).iter().any(|word| TIME_WORDS.iter().chain(&GAP_WORDS).chain(&SIZE_WORDS).any(|known| known == word))
+}
+
 fn labels(columns: &[Column]) -> String {
     columns.iter().take(12).map(|column| column.label.as_str()).collect::<Vec<_>>().join(", ")
 }
@@ -104,7 +114,8 @@ impl Layout {
     /// `file_name` names a lone column that has no header, as in `gaps-us.txt`.
     pub fn find(table: &Table, file_name: &str, options: &TableOptions) -> Result<Self, Fault> {
         let column = |index: usize| {
-            let name = table.header.as_ref().map(|header| header[index].as_str());
+            let name = table.name(index);
+            let name = name.as_deref();
             Column {
                 index,
                 label: name.map_or(format!("column {}", index + 1), quoted),

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use super::columns::{is_role, is_unit};
 use super::dates::Stamp;
 use super::numbers::is_number;
 use crate::trace::{Fault, quoted};
@@ -48,13 +49,15 @@ pub struct Table<'a> {
     pub separator: Separator,
     /// The columns' names, if the file has them.
     pub header: Option<Vec<String>>,
+    /// A row of units under the header.
+    units: Vec<String>,
     /// The line of the header, else of the first row.
     pub line: usize,
     pub kinds: Vec<Kind>,
 }
 
 fn is_comment(line: &str) -> bool {
-    line.starts_with('#') || line.starts_with("//")
+    ["#", "//", "```"].iter().any(|mark| line.starts_with(mark))
 }
 
 /// Hands each row to `visit` with its line: trimmed, without empty cells at its end, and unless it is blank.
@@ -111,6 +114,11 @@ fn separator(text: &str) -> Separator {
         let mut words = line.split_whitespace().take_while(|word| !is_comment(word));
         words.clone().count() > 1 && words.all(|word| is_number(word) && !word.ends_with(','))
     };
+    // Digits after a timestamp's comma are its milliseconds if there are three, and otherwise a cell.
+    let is_one_stamp = |line: &str| {
+        let tail = line.rsplit(',').next().unwrap_or_default();
+        Stamp::parse(line).is_some() && (tail.len() == 3 || !is_number(tail))
+    };
     let heading = lines.iter().take_while(|line| Kind::of(line) == Kind::Text).last();
     if lines.first().is_some_and(|line| are_numbers(line)) {
         Separator::Spaces
@@ -121,9 +129,7 @@ fn separator(text: &str) -> Separator {
     } else if mostly(&|line| Kind::of(line) != Kind::Text) && heading.is_some_and(|line| !line.contains(',')) {
         // One name over cells like `0,25`.
         NO_SEPARATOR
-    } else if splits_at(b',')
-        && !mostly(&|line| Stamp::parse(line).is_some() && line.contains('.') != line.contains(','))
-    {
+    } else if splits_at(b',') && (heading.is_some() || !mostly(&is_one_stamp)) {
         Separator::Byte(b',')
     } else if mostly(&|line| Kind::of(line.trim_matches('"')) != Kind::Text) {
         NO_SEPARATOR
@@ -164,10 +170,22 @@ impl<'a> Table<'a> {
         // The header is the last full row of words above the first typical row. Without one, the data
         // starts at the first row that begins with a value or is as wide as the data.
         let above = &sample[..sample.iter().position(|row| row.2 == kinds).unwrap_or(0)];
+        let (above, units) = match above {
+            [.., _, last] if last.1.iter().any(|cell| is_unit(cell)) && !last.1.iter().any(|cell| is_role(cell)) => {
+                (&above[..above.len() - 1], last.1.clone())
+            }
+            _ => (above, Vec::new()),
+        };
         let header = above.iter().rfind(|row| !has_value(&row.2) && row.1.len() >= kinds.len());
         let is_data = |found: &[Kind]| has_value(&found[..1]) || (has_value(found) && found.len() == kinds.len());
         let line = header.or(sample.iter().find(|row| is_data(&row.2))).map_or(1, |row| row.0);
-        Ok(Self { text, separator, header: header.map(|row| row.1.clone()), line, kinds })
+        Ok(Self { text, separator, header: header.map(|row| row.1.clone()), units, line, kinds })
+    }
+
+    /// A column's name, with its unit if that stands in a row of its own.
+    pub fn name(&self, column: usize) -> Option<String> {
+        let unit = self.units.get(column).map_or("", String::as_str);
+        Some(format!("{} {unit}", self.header.as_ref()?[column]).trim_end().into())
     }
 
     pub fn width(&self) -> usize {
@@ -177,7 +195,7 @@ impl<'a> Table<'a> {
     /// Hands each row of data to `visit`. The header may be repeated, as where files were joined.
     pub fn for_each(&self, mut visit: impl FnMut(usize, &[&str]) -> Result<(), Fault>) -> Result<(), Fault> {
         split(self.text, self.separator, |line, cells| {
-            if line < self.line || self.header.as_ref().is_some_and(|header| header == cells) {
+            if line < self.line || self.header.as_ref().is_some_and(|header| header == cells) || self.units == cells {
                 return Ok(ControlFlow::Continue(()));
             }
             if cells.len() > self.width() {

@@ -31,6 +31,9 @@ fn the_same_requests_are_read_however_they_were_saved() {
         "Datum;Uhrzeit;Work ms\n31.01.2024;23:59:59;2,5\n31.01.2024;23:59:59,25;1\n01.02.2024;00:00:00,5;4\n",
         "when\twork_ms\n1/31/2024 11:59:59 PM\t2.5\n1/31/2024 11:59:59.25 PM\t1\n2/1/2024 12:00:00.5 AM\t4\n",
         "when,work_ms\n01/02/2024 10:00:00,2.5\n01/02/2024 10:00:00.25,1\n01/02/2024 10:00:01.5,4\n",
+        "time,user,work\ns,,ms\n0,a,2.5\n0.25,b,1\n1.5,c,4\n",
+        "time;work;user\n[s];[ms];name\n0;2,5;a\n0.25;1;b\n1.5;4;c\n",
+        "```\n0 0.0025\n0.25 0.001\n1.5 0.004\n```\n",
         "time,work_ms\n10:00:01.5,4\n10:00:00,2.5\n10:00:00.25,1\n",
     ] {
         assert_eq!(requests(text, "load", &TableOptions::default()), Ok(EXPECTED.to_vec()), "{text}");
@@ -50,6 +53,21 @@ fn a_lone_column_is_named_by_its_header_or_its_file() {
         let (_, notes) = read(text, name, &TableOptions::default(), false).unwrap();
         assert!(notes[0].contains("1 ms of work"), "{notes:?}");
     }
+}
+
+#[test]
+fn a_number_after_whole_seconds_is_a_cell_and_not_their_fraction() {
+    let rows = "2024-01-01 10:00:00,2500\n2024-01-01 10:00:02,1000\n";
+    let expected = Ok(vec![(0, 2500), (2_000_000, 1000)]);
+    assert_eq!(requests(&format!("time,work_us\n{rows}"), "load", &TableOptions::default()), expected);
+    let options = TableOptions {
+        size_columns: vec!["2".into()],
+        size_unit: Some(Duration::from_micros(1)),
+        ..TableOptions::default()
+    };
+    assert_eq!(requests(rows, "load", &options), expected);
+    let three_digits = "time,work_us\n10:00:00,250\n10:00:02,100\n";
+    assert_eq!(requests(three_digits, "load", &TableOptions::default()), Ok(vec![(0, 250), (2_000_000, 100)]));
 }
 
 #[test]

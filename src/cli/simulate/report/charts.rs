@@ -32,10 +32,13 @@ pub fn trade_off(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
 
     let points: Vec<_> = ours.iter().chain(&rivals).map(|run| point(run)).chain(floor.iter().map(bound)).collect();
     let (fastest, slowest) = (points.iter().map(|p| p.0).fold(f64::MAX, f64::min), most(points.iter().map(|p| p.0)));
-    let top = 1.12 * most(points.iter().map(|p| p.1));
+    let (least, top) = (points.iter().map(|p| p.1).fold(f64::MAX, f64::min), most(points.iter().map(|p| p.1)));
     let title = format!("time within which {}% of requests finish (ms)", target.percentile);
-    let mut chart =
-        Chart::new(Axis::logarithmic(&title, fastest / 1.3, slowest * 1.3), Axis::linear("energy (J)", top, 6), 380.0);
+    let mut chart = Chart::new(
+        Axis::logarithmic(&title, fastest / 1.3, slowest * 1.3),
+        Axis::linear("energy (J)", 0.85 * least, 1.06 * top, 7),
+        380.0,
+    );
     chart.legend(&[("fluidfreq".into(), "ours"), ("other governors".into(), "theirs"), ("floor".into(), "plain")]);
     chart.line([0.0, f64::MAX].map(|joules| (millis(target.latency), joules)), "plain dashed");
     chart.line(floor.iter().map(bound), "plain");
@@ -90,8 +93,8 @@ pub fn timeline(case: &Case, runs: &[Drawn]) -> String {
     };
     let moments: Vec<Vec<Moment>> = runs.iter().map(thinned).collect();
     let panel = |title: &str, time_title: &str, is_shared: bool, value: &dyn Fn(&Moment) -> f64| {
-        let y = Axis::linear(title, 1.05 * most(moments.iter().flatten().map(value)), 4);
-        let mut chart = Chart::new(Axis::linear(time_title, at(end), 10), y, 170.0);
+        let y = Axis::linear(title, 0.0, 1.05 * most(moments.iter().flatten().map(value)), 4);
+        let mut chart = Chart::new(Axis::linear(time_title, 0.0, at(end), 10), y, 170.0);
         for (moments, (_, class)) in moments.iter().zip(runs).take(if is_shared { 1 } else { runs.len() }) {
             chart.line(
                 moments.iter().map(|moment| (at(moment.end), value(moment))),
@@ -126,7 +129,8 @@ pub fn time_at_steps(case: &Case, runs: &[Drawn]) -> String {
         let shares: Vec<_> = runs.iter().rev().map(percentages).collect();
         let x = Axis::slots("step (MHz)", steps.iter().map(|step| format!("{:.0}", step.frequency.mhz())).collect());
         let title = format!("busy time (%){}", kind_name(case, kind));
-        let mut chart = Chart::new(x, Axis::linear(&title, 1.05 * most(shares.iter().flatten().copied()), 5), 220.0);
+        let mut chart =
+            Chart::new(x, Axis::linear(&title, 0.0, 1.05 * most(shares.iter().flatten().copied()), 5), 220.0);
         chart.legend(&legend(runs));
         let width = 0.7 / runs.len() as f64;
         for (place, (shares, (run, class))) in shares.iter().zip(runs.iter().rev()).enumerate() {

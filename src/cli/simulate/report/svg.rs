@@ -27,20 +27,15 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// From zero to a little above `most`, with about `count` round ticks.
-    pub fn linear(title: &str, most: f64, count: u32) -> Self {
-        let high = if most > 0.0 { most } else { 1.0 };
-        let least_step = high / f64::from(count);
+    /// With at most `count` intervals between round ticks.
+    pub fn linear(title: &str, low: f64, high: f64, count: u32) -> Self {
+        let high = if high > low { high } else { low + 1.0 };
+        let least_step = (high - low) / f64::from(count);
         let decade = 10f64.powf(least_step.log10().floor());
         let step = [1.0, 2.0, 5.0].map(|m| m * decade).into_iter().find(|&s| s >= least_step).unwrap_or(10.0 * decade);
-        let ticks = (0..=count).map(|i| f64::from(i) * step).filter(|&tick| tick <= high * 1.000_001);
-        Self {
-            title: title.into(),
-            low: 0.0,
-            high,
-            is_logarithmic: false,
-            ticks: ticks.map(|t| (t, rounded(t))).collect(),
-        }
+        let ticks = (0..=count).map(|i| ((low / step).ceil() + f64::from(i)) * step);
+        let ticks = ticks.filter(|&tick| tick <= high * 1.000_001).map(|tick| (tick, rounded(tick))).collect();
+        Self { title: title.into(), low, high, is_logarithmic: false, ticks }
     }
 
     /// Both ends must be positive.
@@ -125,11 +120,13 @@ impl Chart {
             &format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="4.5" class="{class}"><title>{tip}</title></circle>"#);
     }
 
-    /// Text beside a point, in the nearest place that is free. It is left out if there is none.
+    /// Text beside a point, in the nearest place that is free. A line leads to one that is further off.
     pub fn label(&mut self, point: (f64, f64), class: &str, text: &str) {
         let ((x, y), width) = (self.pixel(point), CHARACTER.0 * text.len() as f64);
-        let rows = [-11.0, 0.0, 11.0, -25.0, 25.0, -39.0, 39.0];
-        let corners = rows.into_iter().flat_map(|row| [x + 7.0, x - 7.0 - width].map(|left| (left, y + row - 7.0)));
+        let rows: [f64; 11] = [0.0, -11.0, 11.0, -26.0, 26.0, -41.0, 41.0, -56.0, 56.0, -71.0, 71.0];
+        let gap = |row: f64| 7.0 + row.abs() / 3.0;
+        let corners =
+            rows.into_iter().flat_map(|row| [x + gap(row), x - gap(row) - width].map(|left| (left, y + row - 7.0)));
         let is_free = |&[left, top, right, bottom]: &[f64; 4]| {
             let is_inside = left >= LEFT && right <= WIDTH && top >= TOP - 10.0 && bottom <= self.height - BOTTOM;
             is_inside && self.taken.iter().all(|o| right <= o[0] || left >= o[2] || bottom <= o[1] || top >= o[3])
@@ -137,6 +134,11 @@ impl Chart {
         if let Some(place) = corners.map(|(left, top)| [left, top, left + width, top + CHARACTER.1]).find(is_free) {
             self.taken.push(place);
             let (edge, anchor) = if place[0] > x { (place[0], "start") } else { (place[2], "end") };
+            let middle = place[1].midpoint(place[3]);
+            if (middle - y).abs() > CHARACTER.1 {
+                let leader = format!(r#"<path class="leader {class}" d="M{x:.1} {y:.1}L{edge:.1} {middle:.1}"/>"#);
+                self.marks.insert_str(0, &leader);
+            }
             self.text((edge, place[3] - 3.0), anchor, class, text);
         }
     }
