@@ -46,11 +46,11 @@ impl Layout {
             for from in &levels[jobs - 1] {
                 let outcomes = settle(servers_needed, jobs, BTreeMap::from([(from.clone(), 1.0)]));
                 reached.extend(outcomes.clone());
-                check::at_most("phases in one level", reached.len() * speeds, max_phases)?;
+                check::at_most("or more phases in one level", reached.len() * speeds, max_phases)?;
                 moves.push(outcomes);
             }
             states += reached.len() * speeds;
-            check::at_most("states below the repeating levels", states, MAX_STATES)?;
+            check::at_most("or more states below the repeating levels", states, MAX_STATES)?;
             levels.push(reached.into_keys().collect());
             arrivals.push(matrix(&moves, &levels[jobs]));
         }

@@ -31,7 +31,12 @@ use crate::queueing::{Error, Result, check, search};
 /// A rate is negative or not finite, or the level does not drift down.
 pub fn two_phase(up: [[f64; 2]; 2], local: [[f64; 2]; 2], down: [[f64; 2]; 2]) -> Result<[[f64; 2]; 2]> {
     let local = [[0.0, local[0][1]], [local[1][0], 0.0]];
-    check::non_negative("blocks", [up, local, down].as_flattened().as_flattened())?;
+    let rates = [up, local, down];
+    let rates = rates.as_flattened().as_flattened();
+    // One pass without branches settles the usual case.
+    if !rates.iter().fold(true, |fine, rate| fine & (0.0..f64::INFINITY).contains(rate)) {
+        check::non_negative("blocks", rates)?;
+    }
     let all = pair::plus(pair::plus(up, 1.0, local), 1.0, down);
     require_stable([all[0][1], all[1][0]], up.map(pair::total), down.map(pair::total))?;
 
@@ -45,21 +50,18 @@ pub fn two_phase(up: [[f64; 2]; 2], local: [[f64; 2]; 2], down: [[f64; 2]; 2]) -
     // infinity. Its reciprocal s is always in [-1, 1], and dividing it out needs neither a_3 nor a_0
     // to be nonzero.
     let (u, d) = (up.map(pair::total), down.map(pair::total));
-    let s = reciprocal_root(|s| {
-        let w = [d[0] - s * u[0], d[1] - s * u[1]];
-        let across = |i: usize, j: usize| (s * up[i][j] + local[i][j]) * s + down[i][j];
-        let rising = |i: usize, j: usize| 2.0 * s * up[i][j] + local[i][j];
-        let value = (1.0 - s) * w[0] * w[1] - across(0, 1) * w[1] - across(1, 0) * w[0];
-        let slope = across(0, 1) * u[1] + across(1, 0) * u[0]
-            - (w[0] + rising(0, 1) + (1.0 - s) * u[0]) * w[1]
-            - (rising(1, 0) + (1.0 - s) * u[1]) * w[0];
-        (value, slope)
-    });
     let mixed = |block: Square, rates: [f64; 2]| block[0][1] * rates[1] + block[1][0] * rates[0];
     let cross = u[0] * d[1] + u[1] * d[0];
     let a0 = up[0][1] * up[1][0] - up[0][0] * up[1][1];
     let a1 = u[0] * u[1] + cross + mixed(local, u) - mixed(up, d);
     let a2 = mixed(down, u) - mixed(local, d) - cross - d[0] * d[1];
+    let s = reciprocal_root(|s| {
+        // The factored form keeps its digits where the phases seldom change and two roots are close.
+        let w = [d[0] - s * u[0], d[1] - s * u[1]];
+        let across = |i: usize, j: usize| (s * up[i][j] + local[i][j]) * s + down[i][j];
+        let value = (1.0 - s) * w[0] * w[1] - (across(0, 1) * w[1] + across(1, 0) * w[0]);
+        [value, (3.0 * a0 * s + 2.0 * a1) * s + a2, 3.0 * a0 * s + a1]
+    });
     let middle = a1 + s * a0;
     let leading = a2 + s * middle;
     // R^2 = trace R - determinant I.
@@ -86,14 +88,16 @@ fn require_stable(leaving: [f64; 2], up: [f64; 2], down: [f64; 2]) -> Result<()>
     }
 }
 
-/// Newton's method for a function that falls through 0 once in [-1, 1], given with its slope.
-fn reciprocal_root(cubic: impl Fn(f64) -> (f64, f64)) -> f64 {
+/// Halley's method for a function that falls through 0 once in [-1, 1], given with its slope and half
+/// its curvature.
+fn reciprocal_root(cubic: impl Fn(f64) -> [f64; 3]) -> f64 {
     let (mut low, mut high, mut s) = (-1.0_f64, 1.0_f64, 0.0);
     for _ in 0..100 {
-        let (value, slope) = cubic(s);
+        let [value, slope, bend] = cubic(s);
         *(if value > 0.0 { &mut low } else { &mut high }) = s;
-        let next = s - value / slope;
-        if (next - s).abs() <= 2.0 * f64::EPSILON {
+        let next = s - value * slope / (slope * slope - value * bend);
+        // The error after a step is of the order of its cube.
+        if value.abs() * (bend.abs() - slope) < 1e-6 * slope * slope && slope < 0.0 {
             return next;
         }
         s = if next > low && next < high { next } else { low.midpoint(high) };
