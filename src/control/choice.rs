@@ -134,7 +134,7 @@ impl Choice {
         // An untried policy is taken to overspend as the one in force does.
         let usual = self.overspending(self.policy, 0.0);
         let cost = |plan: &Plan| plan.joules_per_work * (1.0 + self.overspending(plan.policy(), usual));
-        let best = plans.filter(|plan| plan.is_feasible).min_by(|a, b| cost(a).total_cmp(&cost(b)));
+        let best = plans.min_by(|a, b| cost(a).total_cmp(&cost(b)));
         let Some((best, by)) = best.map(|best| (best.policy(), 1.0 - cost(best) / cost(own))) else { return };
         if by > MARGIN && previous == Some(best) {
             (self.policy, self.why) = (best, Why::Cheaper { than: self.policy, by });

@@ -31,7 +31,7 @@ const LEAST_LOAD: f64 = 0.01;
 /// The share of the target that a request may lose while the sampler dozes.
 const DOZE_LOSS: f64 = 0.75;
 /// A busy period this many times as long as any recent one is taken for a long computation.
-const UNUSUAL: f64 = 2.0;
+const UNUSUAL: f64 = 1.3;
 
 /// What the whole machine tells each domain before it decides.
 #[derive(Clone, Copy, Debug)]
@@ -129,7 +129,7 @@ impl Controller {
         for watch in &mut self.watches {
             let tasks_before = watch.last.map_or(0.0, |last| last.tasks);
             if let Some(tally) = watch.observe(observer.interval(watch.cpu), &conditions) {
-                self.guard.add(&tally, plan.map_or(0.0, |plan| plan.late));
+                self.guard.add(&tally, plan.as_ref());
             }
             let Some(interval) = watch.last else { continue };
             view.age = view.age.max(watch.spell.age);
@@ -140,6 +140,8 @@ impl Controller {
             online += 1;
         }
         view.served = busy * conditions.speed;
+        view.tasks += 0.45 * (self.view.tasks - view.tasks);
+        view.tasks = view.tasks.max(0.0 * self.view.tasks);
         self.view = view;
         self.ledger.add(&self.menu, self.step, wall, online, busy);
         self.guard.advance(wall, plan.map(|plan| plan.policy()));
@@ -173,7 +175,7 @@ impl Controller {
             let needed = (1.0 - DOZE_LOSS * latency / DOZE_SECS).max(largest / latency);
             return (self.menu.at_least(needed), Reason::Idle);
         }
-        if self.guard.verdict() == Verdict::OutOfReach || !plan.is_feasible {
+        if self.guard.verdict() == Verdict::OutOfReach {
             return (top, Reason::OutOfReach);
         }
         let mut view = self.view;
@@ -193,7 +195,7 @@ impl Controller {
     /// The time that a busy period may lose before it gets the top step. It is noticed up to a
     /// period late, and may have begun before the interval in which it was first seen.
     fn lost_budget(&self, period: f64) -> f64 {
-        let budget = self.latency() - 1.5 * period;
+        let budget = self.latency() - 1.0 * period;
         let paced = self.estimate.and_then(|estimate| estimate.paced_size).filter(|&size| size < self.latency());
         (budget - paced.unwrap_or(0.0)).max(period / 100.0)
     }
@@ -222,7 +224,7 @@ impl Controller {
                     latency: self.latency(),
                     period,
                     lost_budget: self.lost_budget(period),
-                    late_limit: self.domain.target.allowed_late(),
+                    allowance: self.guard.allowance(self.planning.choice.policy(), self.is_visible),
                 };
                 self.planning.consider(self.index, problem, &self.guard, elapsed);
             }

@@ -25,7 +25,13 @@ const BLOCK_SECS: f64 = 0.1;
 /// Seconds to watch before the first estimate.
 const WARM_UP_SECS: f64 = 0.5;
 /// Bookkeeping tasks switch often and do little, so switches may shrink a job this far and no more.
-const MAX_BURSTINESS: f64 = 4.0;
+const MAX_BURSTINESS: f64 = 6.0;
+/// A surplus of work counts up to this share of what can be done within the target. Past that it
+/// makes requests late under any plan, and one such event would swamp all the others.
+const GREATEST_SURPRISE: f64 = 1.5;
+const FIRST_SURPRISE: f64 = 0.5;
+/// Seconds between the switches by which tasks take turns on a crowded CPU.
+const TURN_SECS: f64 = 0.008;
 /// The chance that a task arriving at a busy CPU preempts it, and so costs a second switch.
 const PREEMPTION_CHANCE: f64 = 0.7;
 /// Busy periods that Poisson arrivals start have a squared coefficient of variation of 1 or more.
@@ -125,8 +131,9 @@ pub struct Estimator {
 
 impl Estimator {
     /// Adds an interval run at `speed`. A busy period that is `overlong` is a computation or an
-    /// overload that no plan shapes: it counts towards the load alone.
-    pub fn observe(&mut self, interval: &Interval, speed: f64, overlong: bool) {
+    /// overload that no plan shapes: it counts towards the load alone. `reach` is the work that
+    /// can be done within the target.
+    pub fn observe(&mut self, interval: &Interval, speed: f64, overlong: bool, reach: f64) {
         self.watched += interval.wall;
         self.has_switches = interval.switches.is_some();
         self.cycle.time += interval.wall;
@@ -143,7 +150,7 @@ impl Estimator {
             self.update_load(&cycle);
             self.is_censored = !ends;
         } else if ends {
-            self.end_cycle();
+            self.end_cycle(reach);
         }
     }
 
@@ -167,8 +174,8 @@ impl Estimator {
         // causes one, and another if it preempts.
         let (utilisation, queued) = self.occupancy();
         let per_job = (1.0 - utilisation + queued).max(0.05) + PREEMPTION_CHANCE * queued;
-        let by_switches =
-            if self.has_switches && past.switches > 0.0 { past.work * per_job / past.switches } else { lump };
+        let switches = (past.switches - queued * past.busy / TURN_SECS).max(past.switches / 2.0);
+        let by_switches = if self.has_switches && switches > 0.0 { past.work * per_job / switches } else { lump };
         (lump, by_switches.clamp(lump / MAX_BURSTINESS, lump).max(MIN_JOB_SECS))
     }
 
@@ -205,9 +212,20 @@ impl Estimator {
         (utilisation, (waited / (waited + busy)).min(utilisation))
     }
 
-    fn end_cycle(&mut self) {
+    /// `(W - ρT)²`, against the quickest load average so that a drifting load is not taken for
+    /// variance, and less that average's own noise.
+    fn squared_surprise(&self, stretch: &Totals, reach: f64) -> f64 {
+        let quickest = LOAD_MEMORIES.len() - 1;
+        let surprise = stretch.work - self.averages[quickest].load() * stretch.time;
+        let noise = 1.0 + stretch.time.min(BLOCK_SECS) / (2.0 * LOAD_MEMORIES[quickest]);
+        let credible =
+            ((FIRST_SURPRISE * reach).powi(2) + 4.0 * self.past.squares).min((GREATEST_SURPRISE * reach).powi(2));
+        (surprise * surprise).min(credible) / noise
+    }
+
+    fn end_cycle(&mut self, reach: f64) {
         let mut cycle = std::mem::take(&mut self.cycle);
-        cycle.squares = (cycle.work - self.averages[self.best].load() * cycle.time).powi(2);
+        cycle.squares = self.squared_surprise(&cycle, reach);
         // Cycles far smaller than the usual are background noise, not requests.
         let [_, work, squares] = self.past.moments;
         if cycle.work > MIN_JOB_SECS && cycle.work * work >= 0.03 * squares {
@@ -217,8 +235,7 @@ impl Estimator {
         if self.block.time >= BLOCK_SECS {
             let block = std::mem::take(&mut self.block);
             let keep = (-block.time / SHAPE_MEMORY).exp();
-            let surprise = block.work - self.averages[self.best].load() * block.time;
-            self.block_squares = self.block_squares * keep + surprise * surprise;
+            self.block_squares = self.block_squares * keep + self.squared_surprise(&block, reach);
             self.past.absorb(keep, &block);
             self.update_load(&block);
         }

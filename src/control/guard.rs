@@ -2,17 +2,17 @@
 //!
 //! A queue forgets its past when it empties, so busy periods are independent cycles, and the ratio
 //! of late to predicted requests over them has a regenerative confidence interval. When that leaves
-//! out the correction in force, the correction moves to the estimate, and plans are solved for the
-//! allowed share divided by it.
+//! out the bias believed so far, the belief moves, and plans are solved again with it.
 //!
-//! The correction is an estimate of the model's bias, not a sum of errors, so it cannot wind up:
-//! while the target is out of reach, the model and the machine both say so.
+//! Lateness that the top speed would have had too is kept apart from the excess that the plan
+//! added. Only the excess tightens a plan, and a bias is an estimate and not a sum of errors, so
+//! nothing winds up while the target is out of reach.
 
 use super::lateness::Tally;
-use super::policy::{POLICIES, slot};
+use super::policy::{Allowance, POLICIES, Plan, slot};
 use super::{Figure, Verdict};
 use crate::config::Policy;
-use crate::queueing::regenerative::Ratio;
+use crate::queueing::regenerative::{Interval, Ratio};
 
 /// The evidence fades over this many target latencies.
 const MEMORY_TARGETS: f64 = 300.0;
@@ -20,30 +20,62 @@ const MEMORY_TARGETS: f64 = 300.0;
 /// periods of one burst together.
 const CYCLE_TARGETS: f64 = 3.0;
 /// Lateness comes in clumps, so a few are reason to tighten, and a lull is no reason to relax.
-const TIGHTEN_CONFIDENCE: f64 = 0.8;
+const TIGHTEN_CONFIDENCE: f64 = 0.5;
 const CONFIDENCE: f64 = 0.95;
-/// To relax, this many late requests must have been expected.
-const RELAX_EVIDENCE: f64 = 20.0;
-const CORRECTIONS: std::ops::RangeInclusive<f64> = 0.05..=1000.0;
-/// Where the top speed itself is late with many requests, this many times as many are allowed.
-const TOP_SLACK: f64 = 1.5;
-/// The inference overstates lateness, by up to about this factor.
+/// The model itself counts as this many late requests, predicted rightly. An interval has no width
+/// while nothing is late, so this is also what keeps a lull from relaxing a plan far.
+const PRIOR_REQUESTS: f64 = 15.0;
+const BIASES: std::ops::RangeInclusive<f64> = 0.05..=1000.0;
+/// The inference may overstate lateness by about this factor.
 const OVERSTATEMENT: f64 = 1.5;
+
+/// Late requests per request predicted to be.
+#[derive(Clone, Copy, Debug)]
+struct Bias {
+    seen: Ratio,
+    believed: f64,
+}
+
+impl Default for Bias {
+    fn default() -> Self {
+        Self { seen: Ratio::new(), believed: 1.0 }
+    }
+}
+
+impl Bias {
+    /// Adds a cycle. The belief rises only if that `matters`: a model that predicts next to nothing
+    /// can be far off without harm.
+    fn add(&mut self, late: f64, predicted: f64, matters: bool) {
+        self.seen.add(late, predicted);
+        let (Some(likely), Some(sure)) = (self.seen.interval(TIGHTEN_CONFIDENCE), self.seen.interval(CONFIDENCE))
+        else {
+            return;
+        };
+        let predicted = self.seen.total_length();
+        let prior = PRIOR_REQUESTS;
+        if likely.low() > self.believed && matters {
+            self.believed *= (likely.estimate / self.believed).powf(0.3);
+        } else if sure.high() < self.believed {
+            // The prior shrinks with the belief, since a plan solved with a high one predicts little.
+            let tempered = (sure.estimate * predicted + prior) / (predicted + prior / self.believed.max(1.0));
+            self.believed = self.believed.min(tempered);
+        }
+        self.believed = self.believed.clamp(*BIASES.start(), *BIASES.end());
+    }
+}
 
 /// Judges one domain.
 #[derive(Clone, Debug)]
 pub struct Guard {
     cycle: Tally,
-    predicted: f64,
+    /// What the plans predicted for the cycle.
+    predicted: Tally,
     cycle_secs: f64,
     late: Ratio,
     late_at_top: Ratio,
-    /// Late requests per predicted late request, for each policy.
-    biases: [Ratio; POLICIES.len()],
-    corrections: [f64; POLICIES.len()],
+    /// For each policy, the bias at the top speed and that of the excess.
+    biases: [[Bias; 2]; POLICIES.len()],
     allowed: f64,
-    /// `allowed`, or more where the top speed needs it.
-    tolerated: f64,
     latency: f64,
     verdict: Verdict,
 }
@@ -53,23 +85,24 @@ impl Guard {
     pub fn new(latency: f64, allowed: f64) -> Self {
         Self {
             cycle: Tally::default(),
-            predicted: 0.0,
+            predicted: Tally::default(),
             cycle_secs: 0.0,
             late: Ratio::new(),
             late_at_top: Ratio::new(),
-            biases: [Ratio::new(); POLICIES.len()],
-            corrections: [1.0; POLICIES.len()],
+            biases: Default::default(),
             allowed,
-            tolerated: allowed,
             latency,
             verdict: Verdict::Learning,
         }
     }
 
-    /// Adds a busy period, of which the plan predicted the share `predicted` to be late.
-    pub fn add(&mut self, tally: &Tally, predicted: f64) {
+    /// Adds a busy period, and the plan that it ran under.
+    pub fn add(&mut self, tally: &Tally, plan: Option<&Plan>) {
         self.cycle.add(tally);
-        self.predicted += predicted * tally.requests;
+        if let Some(plan) = plan {
+            self.predicted.late += plan.late * tally.requests;
+            self.predicted.late_at_top += plan.late_at_top * tally.requests;
+        }
     }
 
     /// Lets `wall` seconds pass under `policy`, or under none.
@@ -80,26 +113,35 @@ impl Guard {
         }
         let keep = (-std::mem::take(&mut self.cycle_secs) / (MEMORY_TARGETS * self.latency)).exp();
         let (cycle, predicted) = (std::mem::take(&mut self.cycle), std::mem::take(&mut self.predicted));
-        for ratio in self.biases.iter_mut().chain([&mut self.late, &mut self.late_at_top]) {
+        let biases = self.biases.iter_mut().flatten().map(|bias| &mut bias.seen);
+        for ratio in biases.chain([&mut self.late, &mut self.late_at_top]) {
             ratio.discount(keep);
         }
         self.late.add(cycle.late, cycle.requests);
         self.late_at_top.add(cycle.late_at_top, cycle.requests);
         self.judge();
         if let Some(policy) = policy {
-            self.biases[slot(policy)].add(cycle.late, predicted);
-            self.correct(slot(policy));
+            let exceeds = |ratio: &Ratio, share: f64| ratio.estimate().is_some_and(|late| late > share * self.allowed);
+            let [top, excess] = &mut self.biases[slot(policy)];
+            top.add(cycle.late_at_top, predicted.late_at_top, exceeds(&self.late_at_top, 0.25));
+            let added = (predicted.late - predicted.late_at_top).max(0.0);
+            excess.add(cycle.late - cycle.late_at_top, added, exceeds(&self.late, 0.5));
         }
     }
 
-    /// The late share that a plan of `policy` should be solved for.
-    pub fn limit(&self, policy: Policy) -> f64 {
-        (1.0 * self.tolerated / self.corrections[slot(policy)]).min(0.5)
+    /// What a plan of `policy` should be solved for.
+    pub fn allowance(&self, policy: Policy, is_visible: bool) -> Allowance {
+        let [top, excess] = &self.biases[slot(policy)];
+        Allowance {
+            late: self.allowed,
+            top_bias: top.believed,
+            excess_bias: excess.believed.max(if is_visible { 0.0 } else { 1.0 }),
+        }
     }
 
-    /// Whether tightening has gone as far as it can for `policy`, and the target is still missed.
+    /// Whether `policy` has been tightened a hundredfold, and the target is still missed.
     pub fn has_given_up_on(&self, policy: Policy) -> bool {
-        self.verdict == Verdict::Missed && self.corrections[slot(policy)] >= CORRECTIONS.end() / 10.0
+        self.verdict == Verdict::Missed && self.biases[slot(policy)][1].believed >= 100.0
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -115,36 +157,15 @@ impl Guard {
         let (Some(late), Some(at_top)) = (self.late.interval(CONFIDENCE), self.late_at_top.interval(CONFIDENCE)) else {
             return;
         };
-        self.tolerated = self.allowed.max(TOP_SLACK * at_top.estimate);
+        let tolerated = self.allowed.max(at_top.estimate + Allowance::excess_over(self.allowed, at_top.estimate));
         // A verdict is entered on proof and left on the estimate, so that it does not flap.
-        let doubt = |verdict, interval: crate::queueing::regenerative::Interval| {
-            if self.verdict == verdict { interval.estimate } else { interval.low() }
-        };
-        self.verdict = if doubt(Verdict::OutOfReach, at_top) > OVERSTATEMENT * self.allowed {
+        let least = |verdict, share: Interval| if self.verdict == verdict { share.estimate } else { share.low() };
+        self.verdict = if least(Verdict::OutOfReach, at_top) > OVERSTATEMENT * self.allowed {
             Verdict::OutOfReach
-        } else if doubt(Verdict::Missed, late) > OVERSTATEMENT * self.tolerated {
+        } else if least(Verdict::Missed, late) > tolerated {
             Verdict::Missed
         } else {
             Verdict::Held
         };
-    }
-
-    fn correct(&mut self, slot: usize) {
-        let (bias, correction) = (&self.biases[slot], self.corrections[slot]);
-        let (Some(likely), Some(sure)) = (bias.interval(TIGHTEN_CONFIDENCE), bias.interval(CONFIDENCE)) else {
-            return;
-        };
-        // A model that predicts next to nothing can be far off without harm.
-        let matters = self.late.estimate().is_some_and(|late| late > self.tolerated / 2.0);
-        let predicted = bias.total_length();
-        let moved = if likely.low() > correction && matters {
-            likely.estimate
-        } else if sure.high() < correction && predicted * correction > RELAX_EVIDENCE {
-            // An interval has no width while nothing is late, so allow for a clump yet to come.
-            (sure.estimate + RELAX_EVIDENCE / 2.0 / predicted).min(correction)
-        } else {
-            return;
-        };
-        self.corrections[slot] = moved.clamp(*CORRECTIONS.start(), *CORRECTIONS.end());
     }
 }

@@ -45,6 +45,8 @@ pub struct Lateness {
     queue_at_top: Levels,
     /// Work still waiting that the top speed would have done by now.
     behind: f64,
+    /// The recent mean of the queue's length over the speed: how many times a task is slowed.
+    slowdown: f64,
 }
 
 impl Lateness {
@@ -59,8 +61,17 @@ impl Lateness {
         self.behind = (self.behind + busy * (1.0 - speed).max(0.0)).min(interval.tasks * job_size);
         // A quarter of an interval allows for the jitter of samples that are a target apart.
         let due = age - latency + interval.wall / 4.0;
-        self.queue.observe(interval.tasks.round(), age, due);
-        self.queue_at_top.observe((interval.tasks - self.behind / job_size).round(), age, due);
+        self.slowdown += (interval.tasks / speed - self.slowdown) * (2.0 * interval.wall / latency).min(1.0);
+        let chance = |slowdown: f64| (-ESCAPE * latency / (job_size * slowdown.max(1.0))).exp();
+        self.queue.late += match self.queue.observe(interval.tasks.round(), age, due) {
+            0.0 => 0.0,
+            overdue => overdue * chance(self.slowdown),
+        };
+        let tasks_at_top = interval.tasks - self.behind / job_size;
+        self.queue_at_top.late += match self.queue_at_top.observe(tasks_at_top.round(), age, due) {
+            0.0 => 0.0,
+            overdue => overdue * chance(self.slowdown * speed * tasks_at_top / interval.tasks.max(1.0)),
+        };
     }
 
     /// Closes the account of a busy period. Call it before observing the interval that ended it.
@@ -74,8 +85,20 @@ impl Lateness {
         let count = spell.work / requests.job_size;
         let mut tally = Tally { requests: count, ..Tally::default() };
         if spell.age > latency {
-            tally.late = count * late_in_order(spell, requests.lump, latency, false);
-            tally.late_at_top = count * late_in_order(spell, requests.lump, latency, true);
+            tally.late = count
+                * late_in_order(
+                    spell,
+                    1.5 * requests.job_size * (requests.lump / requests.job_size).powf(0.3),
+                    latency,
+                    false,
+                );
+            tally.late_at_top = count
+                * late_in_order(
+                    spell,
+                    1.5 * requests.job_size * (requests.lump / requests.job_size).powf(0.3),
+                    latency,
+                    true,
+                );
         }
         if requests.is_visible {
             tally.late = tally.late.max(queued.0);
@@ -123,6 +146,7 @@ fn excursion_tail(level: f64, mean: f64, variance: f64) -> f64 {
     1.0 / (1.0 + (1.5976 * deviations * (1.0 + 0.044715 * deviations * deviations)).exp())
 }
 
+const ESCAPE: f64 = 0.05;
 const MAX_LEVELS: usize = 16;
 
 /// Since when the run queue has been at least as long as each of its lengths.
@@ -143,7 +167,7 @@ impl Levels {
     }
 
     /// Notes the queue's length at `age`, and counts the levels held since the age `due` or earlier.
-    fn observe(&mut self, tasks: f64, age: f64, due: f64) {
+    fn observe(&mut self, tasks: f64, age: f64, due: f64) -> f64 {
         let mut since = age;
         while self.len > 0 && (self.rises[self.len - 1].0 >= tasks || self.len == MAX_LEVELS) {
             self.len -= 1;
@@ -153,12 +177,13 @@ impl Levels {
         self.len += 1;
         self.counted = self.counted.min(tasks);
         let overdue = self.rises[..self.len].iter().take_while(|rise| rise.1 <= due).count();
+        let counted = self.counted;
         if overdue > 0 {
             let level = self.rises[overdue - 1].0;
-            self.late += (level - self.counted).max(0.0);
             self.counted = self.counted.max(level);
             self.rises.copy_within(overdue..self.len, 0);
             self.len -= overdue;
         }
+        self.counted - counted
     }
 }

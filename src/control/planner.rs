@@ -1,6 +1,6 @@
 //! Solves for plans, away from the sampling thread.
 
-use super::policy::{POLICIES, Plan, Problem};
+use super::policy::{Allowance, POLICIES, Plan, Problem};
 use crate::queueing::Result;
 
 /// Everything that planning for one domain needs. Owns no heap memory.
@@ -10,8 +10,8 @@ pub struct PlanRequest {
     /// Tells a reply from one that was asked for before a reconfiguration.
     pub(super) generation: u64,
     pub(super) problem: Problem,
-    /// For each policy to be solved, its own limit on the late share.
-    pub(super) limits: [Option<f64>; POLICIES.len()],
+    /// For each policy to be solved, what the guard allows it.
+    pub(super) allowances: [Option<Allowance>; POLICIES.len()],
     pub(super) previous: Option<Plan>,
 }
 
@@ -31,7 +31,7 @@ impl Planner {
     /// Finds the cheapest plans that hold the target. A failure is a reply too.
     pub fn plan(&mut self, request: &PlanRequest) -> PlanReply {
         let plans = std::array::from_fn(|slot| {
-            let problem = Problem { late_limit: request.limits[slot]?, ..request.problem };
+            let problem = Problem { allowance: request.allowances[slot]?, ..request.problem };
             Some(Plan::solve(POLICIES[slot], &problem, request.previous.as_ref()))
         });
         PlanReply { domain: request.domain, generation: request.generation, plans }

@@ -11,8 +11,8 @@ use crate::queueing::Error;
 const LOAD_MOVE: f64 = 0.035;
 /// A size or a time that differs by this factor has moved.
 const SIZE_MOVE: f64 = 1.25;
-/// A limit on the late share that differs by this factor has moved.
-const LIMIT_MOVE: f64 = 1.25;
+/// A model's bias that differs by this factor has moved.
+const BIAS_MOVE: f64 = 1.25;
 /// A failed solve is tried again after this many seconds, even if nothing has moved.
 const RETRY_SECS: f64 = 10.0;
 
@@ -71,17 +71,18 @@ impl Planning {
             self.choice.abandon();
         }
         let policy = self.choice.policy();
-        let problem = Problem { late_limit: guard.limit(policy), ..problem };
+        let problem = Problem { allowance: guard.allowance(policy, problem.is_visible), ..problem };
         let is_current = self.asked.is_some_and(|(old, of)| of == policy && !has_moved(&old, &problem));
         let retry = self.failure().is_some() && self.since_asked > RETRY_SECS;
         if is_current && !retry {
             return;
         }
         let review = self.choice.is_review_due();
-        let limits =
-            POLICIES.map(|own| (own == policy || (review && self.choice.is_open_to(own))).then(|| guard.limit(own)));
+        let allowances = POLICIES.map(|own| {
+            (own == policy || (review && self.choice.is_open_to(own))).then(|| guard.allowance(own, problem.is_visible))
+        });
         let previous = self.plan().copied();
-        self.request = Some(PlanRequest { domain, generation: self.generation, problem, limits, previous });
+        self.request = Some(PlanRequest { domain, generation: self.generation, problem, allowances, previous });
         (self.asked, self.since_asked, self.is_waiting) = (Some((problem, policy)), 0.0, true);
     }
 
@@ -109,7 +110,8 @@ fn has_moved(old: &Problem, new: &Problem) -> bool {
     (old.estimate.load - new.estimate.load).abs() > LOAD_MOVE
         || size_differs(old.estimate.lump, new.estimate.lump)
         || (new.is_visible && size_differs(old.estimate.job_size, new.estimate.job_size))
-        || differs(old.late_limit, new.late_limit, LIMIT_MOVE)
+        || differs(old.allowance.excess_bias, new.allowance.excess_bias, BIAS_MOVE)
+        || differs(old.allowance.top_bias, new.allowance.top_bias, BIAS_MOVE)
         || differs(old.period, new.period, SIZE_MOVE)
         || (old.lost_budget - new.lost_budget).abs() > new.period
         || old.is_visible != new.is_visible

@@ -6,7 +6,7 @@ use super::observe::{Interval, Replay, Spell};
 
 /// A busy period that has run at the top speed for this many target latencies is a long computation
 /// or an overload. No plan shapes it, so it says nothing about one.
-const OVERLONG_TARGETS: f64 = 3.0;
+const OVERLONG_TARGETS: f64 = 8.0;
 /// Seconds over which the longest ordinary busy period is forgotten.
 const LONGEST_MEMORY_SECS: f64 = 10.0;
 /// A CPU that was at least this busy in an interval may be one that a roaming task visits.
@@ -59,10 +59,10 @@ impl Watch {
         let ended = self.spell.advance(&interval, speed);
         let tally = ended.map(|ended| self.lateness.close(&ended, requests, latency));
         self.lateness.observe(&interval, speed, self.spell.age, requests.job_size, latency);
-        self.estimator.observe(&interval, speed * top_speed, self.is_overlong(latency));
+        self.estimator.observe(&interval, speed * top_speed, self.is_overlong(latency), latency * top_speed);
 
         self.longest *= (1.0 - interval.wall / LONGEST_MEMORY_SECS).max(0.0);
-        if let Some(ended) = ended.filter(|_| !was_overlong) {
+        if let Some(ended) = ended.filter(|ended| ended.flat_out < latency) {
             self.longest = self.longest.max(ended.age);
         }
         let is_visited = interval.busy >= VISIT_SHARE * interval.wall;

@@ -41,19 +41,54 @@ pub struct Problem {
     pub period: f64,
     /// The most time that a busy period may lose against the top speed.
     pub lost_budget: f64,
-    /// The share of requests that the model may predict to be late.
-    pub late_limit: f64,
+    pub allowance: Allowance,
+}
+
+/// How many requests may be late, and how far the model's predictions of that are to be trusted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Allowance {
+    /// The share of requests that the target allows to be late.
+    pub late: f64,
+    /// Requests that the top speed would serve late, per request predicted to be.
+    pub top_bias: f64,
+    /// The same for the further requests that a plan makes late.
+    pub excess_bias: f64,
+}
+
+/// Where the top speed itself uses up much of the allowance, a plan may add this share to its late
+/// requests. The last few would cost all of the saving.
+const TOP_ROOM: f64 = 0.5;
+/// The share of the allowance that plans aim at, which leaves room for chance.
+const AIM: f64 = 0.9;
+
+impl Allowance {
+    /// By what share of requests a plan may exceed the top speed's late share.
+    pub fn excess_over(allowed: f64, late_at_top: f64) -> f64 {
+        (AIM * allowed - late_at_top).max(TOP_ROOM * late_at_top)
+    }
+
+    /// The late share that a model may predict, if it predicts `at_top` for the top speed.
+    fn limit(&self, at_top: f64) -> f64 {
+        (at_top + Self::excess_over(self.late, at_top * self.top_bias) / self.excess_bias).min((1.0 + at_top) / 2.0)
+    }
 }
 
 /// The share of its fair turn that an old task gets on a crowded CPU, where newly woken ones go
 /// first. Chosen so that the models predict what `lateness` finds under a simulation of CFS.
-const FAIR_SHARE: f64 = 0.5;
+const FAIR_SHARE: f64 = 0.7;
 
 impl Problem {
+    fn effective_size(&self) -> f64 {
+        self.estimate.lump.min((self.latency * 0.08).max(1.3 * self.estimate.job_size))
+    }
+
     /// The chance that a request which joins `backlog` on a shared CPU is late, if the CPU does
     /// `capacity` of work within the target. Each of `n` tasks gets `capacity / n` of that, and an
     /// exponential request needs more with chance `exp(-capacity / (n · job_size))`.
     fn late_when_sharing(&self, backlog: f64, capacity: f64) -> f64 {
+        if 0.0 > 0.0 {
+            return (0.01 * (backlog / capacity / 0.15).powf(0.0)).min(1.0);
+        }
         (-FAIR_SHARE * capacity / (backlog + self.estimate.job_size)).exp()
     }
 }
@@ -66,8 +101,8 @@ pub struct Plan {
     pub joules_per_work: f64,
     /// Predicted share of late requests.
     pub late: f64,
-    /// False if even the top speed is predicted to miss the limit. The plan then runs at it.
-    pub is_feasible: bool,
+    /// The same at the top speed.
+    pub late_at_top: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,7 +130,7 @@ pub struct View {
 impl Plan {
     /// The cheapest plan of one policy. The search starts from `previous` where that helps.
     pub fn solve(policy: Policy, problem: &Problem, previous: Option<&Self>) -> Result<Self> {
-        match (policy, previous.filter(|plan| plan.is_feasible).map(|plan| &plan.rule)) {
+        match (policy, previous.map(|plan| &plan.rule)) {
             (Policy::Ramp, _) => ramp::solve(problem),
             (Policy::Switching, _) => switching::solve(problem),
             (_, Some(Rule::Thresholds(start))) => thresholds::solve(problem, Some(start)),

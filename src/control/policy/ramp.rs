@@ -37,12 +37,13 @@ impl Rule {
 /// top. For each start, the gentlest climb within the limit is the cheapest.
 pub fn solve(problem: &Problem) -> Result<Plan> {
     let flat_out = evaluate(problem, 1.0, 0.0)?;
-    if !flat_out.is_feasible || problem.menu.top() == 0 {
+    let limit = problem.allowance.limit(flat_out.late);
+    if problem.menu.top() == 0 {
         return Ok(flat_out);
     }
     let mut best = flat_out;
     let mut cost = |start: f64| -> Result<f64> {
-        let plan = gentlest(problem, start, &flat_out)?;
+        let plan = gentlest(problem, start, &flat_out, limit)?;
         if plan.joules_per_work < best.joules_per_work {
             best = plan;
         }
@@ -65,24 +66,24 @@ pub fn solve(problem: &Problem) -> Result<Plan> {
             at_right = cost(right)?;
         }
     }
-    Ok(best)
+    Ok(Plan { late_at_top: flat_out.late, ..best })
 }
 
 /// The ramp from `start` that loses the most time within the budget and the limit.
-fn gentlest(problem: &Problem, start: f64, flat_out: &Plan) -> Result<Plan> {
+fn gentlest(problem: &Problem, start: f64, flat_out: &Plan, limit: f64) -> Result<Plan> {
     let widest = evaluate(problem, start, problem.lost_budget)?;
-    if widest.is_feasible {
+    if widest.late <= limit {
         return Ok(widest);
     }
     // The logarithm of the late share is nearly linear in the time lost. Aiming a little inside the
     // limit lands on its feasible side.
-    let miss = |plan: &Plan| (plan.late.max(f64::MIN_POSITIVE) / problem.late_limit).ln() + 0.03;
+    let miss = |plan: &Plan| (plan.late.max(f64::MIN_POSITIVE) / limit).ln() + 0.03;
     let (mut inside, mut outside) = ((0.0, miss(flat_out).clamp(-6.0, 0.0)), (problem.lost_budget, miss(&widest)));
     let mut best = *flat_out;
     for _ in 0..STEEPNESS_ROUNDS {
         let lost = inside.0 + (outside.0 - inside.0) * inside.1 / (inside.1 - outside.1);
         let plan = evaluate(problem, start, lost)?;
-        if !plan.is_feasible {
+        if plan.late > limit {
             outside = (lost, miss(&plan));
             inside.1 /= 2.0;
             continue;
@@ -103,7 +104,7 @@ fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
     Ladder::new(speeds.windows(2).map(|pair| {
         // A step gives way where the next is nearer to the line.
         let part = (((pair[0] + pair[1]) / 2.0 - start) / (end - start).max(1e-9)).clamp(0.0, 1.0);
-        let until = lost * part.powf(1.0);
+        let until = lost * part.powf(0.85);
         age += (until - spent) / (1.0 - pair[0]);
         spent = until;
         age
@@ -112,7 +113,7 @@ fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
 
 fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
     let (menu, ladder) = (&problem.menu, ladder(problem, start, lost));
-    let size = (problem.estimate.lump * 1.0).max(problem.latency / MAX_JOBS_IN_TARGET);
+    let size = (problem.effective_size() * 1.15).max(problem.latency / MAX_JOBS_IN_TARGET);
     let arrivals_per_sec = problem.estimate.load / size;
 
     // Each phase's step, and the mean age at which it is left.
@@ -147,10 +148,10 @@ fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
         late += (time - in_time).max(0.0);
     }
     Ok(Plan {
-        rule: super::Rule::Ramp(Rule { ladder, lead: problem.period * 0.25 }),
+        rule: super::Rule::Ramp(Rule { ladder, lead: problem.period * 0.0 }),
         joules_per_work: spent / problem.estimate.load,
         late,
-        is_feasible: late <= problem.late_limit,
+        late_at_top: late,
     })
 }
 

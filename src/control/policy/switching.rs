@@ -51,18 +51,9 @@ impl Rule {
 /// is convex, so the first pair that holds the limit is the cheapest.
 pub fn solve(problem: &Problem) -> Result<Plan> {
     let menu = &problem.menu;
+    let late_at_top = late_at_top(problem)?;
     for fast in menu.at_least(problem.estimate.load)..=menu.top() {
-        match solve_pair(problem, fast.saturating_sub(1), fast) {
-            Err(Error::Infeasible { best, .. }) if fast == menu.top() => {
-                let rule = Rule { slow: fast, fast, p_up: 1.0, p_down: 0.0, job_size: 1.0, coverage: 1.0 };
-                let joules_per_work = menu.joules_per_work(fast);
-                return Ok(Plan {
-                    rule: super::Rule::Switching(rule),
-                    joules_per_work,
-                    late: best,
-                    is_feasible: false,
-                });
-            }
+        match solve_pair(problem, [fast.saturating_sub(1), fast], late_at_top) {
             Err(Error::Infeasible { .. } | Error::Unstable { .. }) => {}
             solved => return solved,
         }
@@ -70,38 +61,50 @@ pub fn solve(problem: &Problem) -> Result<Plan> {
     Err(Error::Unstable { arriving: problem.estimate.load, served: 1.0 })
 }
 
-fn solve_pair(problem: &Problem, slow: usize, fast: usize) -> Result<Plan> {
+/// The tail that stands for lateness, if every job is served at the top speed.
+fn late_at_top(problem: &Problem) -> Result<f64> {
+    let (servers, size) = (problem.busy_cpus.clamp(1, MAX_SERVERS), problem.estimate.lump);
+    let model = pooled(servers, servers as f64 * problem.estimate.load / size, [1.0 / size; 2])?;
+    let always_fast = model.solve(&multiserver::Policy::two_speed(1.0, 0.0)?)?;
+    Ok(always_fast.tail(tolerable_jobs(problem, 1.0) * servers))
+}
+
+/// Servers on one clock, and jobs that need one each.
+fn pooled(servers: usize, arrivals_per_sec: f64, rates: [f64; 2]) -> Result<multiserver::Model> {
+    let needed: Vec<f64> = (0..servers).map(|more| f64::from(more == 0)).collect();
+    multiserver::Model::new(arrivals_per_sec, &needed, &rates)
+}
+
+fn solve_pair(problem: &Problem, [slow, fast]: [usize; 2], late_at_top: f64) -> Result<Plan> {
     let (menu, load, size) = (&problem.menu, problem.estimate.load, problem.estimate.lump);
     let servers = problem.busy_cpus.clamp(1, MAX_SERVERS);
     let rates = [slow, fast].map(|step| menu.speeds()[step] / size);
     let power = [0.0, menu.watts()[slow] - menu.idle_watts, menu.watts()[fast] - menu.idle_watts].map(|w| w.max(0.0));
-    let jobs = tolerable_jobs(problem, rates[1] * (problem.latency - problem.period)) * servers;
-    let limit = Limit::Tail { jobs, probability: problem.late_limit };
+    let jobs = tolerable_jobs(problem, menu.speeds()[fast]) * servers;
+    let limit = Limit::Tail { jobs, probability: problem.allowance.limit(late_at_top) };
     let arrivals_per_sec = servers as f64 * load / size;
 
     let (p_up, p_down, watts, late) = if servers == 1 {
         let best = switching::Model::new(arrivals_per_sec, rates, power)?.cheapest(limit)?;
         (best.p_up(), best.p_down(), best.mean_power(), best.tail(jobs))
     } else {
-        let mut needed = vec![0.0; servers];
-        needed[0] = 1.0;
-        let (policy, best) = multiserver::Model::new(arrivals_per_sec, &needed, &rates)?.cheapest(power, limit)?;
+        let (policy, best) = pooled(servers, arrivals_per_sec, rates)?.cheapest(power, limit)?;
         let watts = best.mean_power(&power)? / servers as f64;
         (policy.p_up().unwrap_or(1.0), policy.p_down().unwrap_or(0.0), watts, best.tail(jobs))
     };
     let coverage = servers as f64 / problem.busy_cpus.max(servers) as f64;
     let rule = Rule { slow, fast, p_up, p_down, job_size: size / coverage, coverage };
-    Ok(Plan { rule: super::Rule::Switching(rule), joules_per_work: watts / load, late, is_feasible: true })
+    Ok(Plan { rule: super::Rule::Switching(rule), joules_per_work: watts / load, late, late_at_top })
 }
 
-/// The queue on one CPU whose tail stands for lateness, if `ended` jobs can end within the target.
+/// The queue on one CPU whose tail stands for lateness, at `speed`.
 ///
 /// Served in order, a response is exponential with the rate μ - λ, while the queue is geometric
 /// with the ratio λ/μ; the two tails agree at this length. A shared CPU's slowest responses are
 /// those of its large jobs, whose tail falls off with (√μ - √λ)², the rate of a busy period.
-fn tolerable_jobs(problem: &Problem, ended: f64) -> usize {
-    let capacity = ended * problem.estimate.lump / (problem.latency - problem.period);
-    let utilisation = (problem.estimate.load / capacity).clamp(1e-6, 0.999);
+fn tolerable_jobs(problem: &Problem, speed: f64) -> usize {
+    let ended = speed * (problem.latency - problem.period) / problem.estimate.lump;
+    let utilisation = (problem.estimate.load / speed).clamp(1e-6, 0.999);
     let decay = if problem.is_visible { 0.5 } else { 1.0 } * (1.0 - utilisation);
     (ended * decay / -utilisation.ln()) as usize
 }

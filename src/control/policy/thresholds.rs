@@ -5,15 +5,15 @@
 
 use super::{Ladder, Plan, Problem, View};
 use crate::control::{Reason, duration};
-use crate::queueing::fluid::{Model, Search, Source};
-use crate::queueing::{Error, Result};
+use crate::queueing::Result;
+use crate::queueing::fluid::{Model, Optimum, Search, Solution, Source};
 
 /// The rate of an "on" state, in top speeds. A job then arrives in a tenth of its service time.
 const ON_RATE: f64 = 10.0;
 /// Only the variance of the bursts is measured. They are taken to fill this share of the time...
 const BURST_SHARE: f64 = 0.25;
 /// ...and to be forgotten in about this many seconds, the scale on which it is measured.
-const BURST_MEMORY_SECS: f64 = 0.07;
+const BURST_MEMORY_SECS: f64 = 0.04;
 /// Below this burstiness the phases would change nothing but the solving time.
 const MIN_BURSTINESS: f64 = 1.3;
 /// Tails from which the smooth chance of lateness on a shared CPU is built.
@@ -36,7 +36,7 @@ impl Rule {
     /// the time lost is the backlog if work has come as fast as the top speed could serve it.
     pub fn step(&self, view: &View) -> (usize, Reason) {
         // An empty CPU's speed is for the next request to arrive.
-        let backlog = (view.tasks.max(1.0) * self.per_task).max(view.lost * self.per_lost);
+        let backlog = (view.tasks.max(0.0) * self.per_task).max(view.lost * self.per_lost);
         (self.ladder.step(backlog), Reason::Backlog(duration(backlog)))
     }
 }
@@ -50,19 +50,20 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
         .collect();
     let model = Model::new(&source(problem)?, menu.speeds(), &surcharges)?;
     let tails = tails(problem);
-    let mut search = Search::weighted(&tails, problem.late_limit)
-        .max_threshold(problem.lost_budget)
+    let late = |solution: &Solution| tails.iter().map(|&(backlog, weight)| weight * solution.tail(backlog)).sum();
+    let late_at_top = late(&model.evaluate(&vec![0.0; menu.top()])?);
+    let mut search = Search::weighted(&tails, problem.allowance.limit(late_at_top))
+        .max_threshold(if problem.is_visible && 7.0 > 0.0 {
+            0.7 * problem.latency * (1.0 - 0.5 * (1.0 - problem.estimate.load)) / -(7.0 * problem.allowance.late).ln()
+        } else {
+            problem.lost_budget * if problem.is_visible { 1.0 } else { 1.0 }
+        })
         .max_evaluations(MAX_EVALUATIONS)
         .tolerance(TOLERANCE);
     if let Some(start) = start.filter(|start| start.ladder.len == menu.top()) {
         search = search.start(start.ladder.levels());
     }
-    let (thresholds, is_feasible) = match model.optimise(&search) {
-        Ok(best) => (best.thresholds, true),
-        Err(Error::Infeasible { .. }) => (vec![0.0; menu.top()], false),
-        Err(error) => return Err(error),
-    };
-    let solution = model.evaluate(&thresholds)?;
+    let Optimum { thresholds, mean_power, tail, .. } = model.optimise(&search)?;
     // The last threshold must be reached by the time that the budget is lost. Where the backlog is
     // hidden, the time lost is the backlog's only witness, and is never discounted.
     let to_top = thresholds.last().map_or(0.0, |last| last / problem.lost_budget);
@@ -70,9 +71,9 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     let per_task = if problem.is_visible { problem.estimate.job_size } else { problem.estimate.lump };
     Ok(Plan {
         rule: super::Rule::Thresholds(Rule { ladder: Ladder::new(thresholds), per_task, per_lost }),
-        joules_per_work: menu.joules_per_work(0) + solution.mean_power() / problem.estimate.load,
-        late: tails.iter().map(|&(backlog, weight)| weight * solution.tail(backlog)).sum(),
-        is_feasible,
+        joules_per_work: menu.joules_per_work(0) + mean_power / problem.estimate.load,
+        late: tail,
+        late_at_top,
     })
 }
 
@@ -86,7 +87,9 @@ fn tails(problem: &Problem) -> Vec<(f64, f64)> {
         return vec![(drained, 1.0)];
     }
     // The chance rises smoothly with the backlog. Each tail stands for its rise over one stretch.
-    let chance = |backlog: f64| problem.late_when_sharing(backlog, problem.latency);
+    let chance = |backlog: f64| {
+        problem.late_when_sharing(backlog, problem.latency * (1.0 - 0.5 * (1.0 - problem.estimate.load)))
+    };
     let edge = |point: f64| problem.latency * 0.03 * 1.5_f64.powf(point);
     (0..TAIL_POINTS)
         .map(|point| {
@@ -106,14 +109,14 @@ fn source(problem: &Problem) -> Result<Source> {
         let ends = ON_RATE * off_share * off_share / size;
         (ends * (1.0 - off_share) / off_share, ends)
     };
-    if !problem.is_visible || estimate.burstiness() < MIN_BURSTINESS {
+    if !problem.is_visible {
         let (starts, ends) = on_off(load, estimate.lump);
         return Source::new(&[vec![-starts, starts], vec![ends, -ends]], &[0.0, ON_RATE]);
     }
     // Phases whose rate has the variance v and the memory τ add 2·v·τ to the variance of the work.
-    let variance = load * (estimate.lump - estimate.job_size) / BURST_MEMORY_SECS;
-    let calm = (load - (variance * BURST_SHARE / (1.0 - BURST_SHARE)).sqrt()).max(load / 10.0);
-    let burst = (load + variance / (load - calm)).min(ON_RATE / 2.0);
+    let variance = (load * (estimate.lump - estimate.job_size) * 1.0 / BURST_MEMORY_SECS).max(0.1 * load);
+    let burst = (load + 0.2).max(0.85);
+    let calm = (load - variance / (burst - load)).max(load / 10.0);
     let share = (load - calm) / (burst - calm);
     let (up, down) = (share / BURST_MEMORY_SECS, (1.0 - share) / BURST_MEMORY_SECS);
     let (calm_starts, calm_ends) = on_off(calm, estimate.job_size);
