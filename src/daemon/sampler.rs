@@ -45,7 +45,7 @@ impl Sampler {
     pub fn new(reader: ProcReader, logs_changes: bool) -> Self {
         Self {
             reader,
-            governor: Governor::new(Vec::new()),
+            governor: Governor::default(),
             seats: Vec::new(),
             logged: Vec::new(),
             logs_changes,
@@ -165,12 +165,13 @@ impl Sampler {
 
     /// Takes up the supervisor's latest view of the machine. Seats are only ever added.
     pub fn reseat(&mut self, seats: Vec<Seat>, link: &Link) {
-        if seats.len() != self.seats.len() {
-            self.governor = Governor::new(seats.iter().map(|seat| seat.domain.clone()).collect());
-        }
         for (index, seat) in seats.iter().enumerate() {
-            if self.seats.get(index).is_some_and(|old| old.domain != seat.domain) {
-                self.governor.reconfigure(index, seat.domain.clone());
+            if let Some(old) = self.seats.get(index) {
+                if old.domain != seat.domain {
+                    self.governor.reconfigure(index, seat.domain.clone());
+                }
+            } else {
+                self.governor.add(seat.domain.clone());
             }
             self.governor.set_actual_frequency(index, seat.actual);
         }

@@ -234,7 +234,10 @@ impl Service {
                 let actuators =
                     self.seats.iter().flat_map(|seat| seat.actuators.iter().map(|it| (it.lock(), seat.top())));
                 let mut held: Vec<_> = actuators.collect();
-                held.iter_mut().for_each(|(actuator, top)| drop(actuator.set(*top)));
+                for (actuator, top) in &mut held {
+                    actuator.forget();
+                    let _ = actuator.set(*top);
+                }
                 let _ = raise(Signal::SIGSTOP);
             }
             Command::Stop => {}

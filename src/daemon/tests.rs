@@ -116,31 +116,97 @@ fn a_turbo_entry_costs_much_more_than_the_base_and_the_kernels_model_is_in_watts
     assert_eq!([watts(1, 0), watts(1, 1)], [0.125, 0.25]);
 }
 
-#[test]
-fn a_sample_does_not_allocate() {
-    let machine = Machine::with_cpus(2);
-    machine.set(1, "scaling_driver", "intel_pstate");
-    machine.set(1, "scaling_available_governors", "performance powersave");
-    let (_roster, seats) = seats(&machine, "", "balanced");
-    let (link, mut planner) = (Link::new().unwrap(), Planner::default());
-    let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true);
-    sampler.reseat(seats.clone(), &link);
-    let (mut busy_ms, mut checked) = (0, 0);
-    for step in 1..=600 {
-        // A light load, with a long computation now and then.
-        busy_ms += if step % 200 < 170 { 3 * (step % 2) } else { 10 };
-        machine.write_counters(2, busy_ms, 10 * step - busy_ms);
-        seats.iter().for_each(|seat| seat.actuators[0].lock().forget());
-        let allocations =
-            allocations::count(|| sampler.sample(Duration::from_millis(10 * step), Duration::ZERO, &link));
-        // The words of a notice are the one exception.
-        if !link.log.discard_notes() {
-            assert_eq!(allocations, 0, "sample {step}");
-            checked += 1;
-        }
-        while let Some(request) = link.requests.try_take() {
-            link.replies.post(planner.plan(&request)).unwrap();
+/// The sampler and the planner, driven by hand in virtual time on a policy of each backend.
+struct Bench {
+    machine: Machine,
+    _roster: Roster,
+    link: Link,
+    sampler: Sampler,
+    planner: Planner,
+    now_ms: u64,
+    busy_ms: u64,
+}
+
+impl Bench {
+    fn new() -> Self {
+        let machine = Machine::with_cpus(2);
+        machine.set(1, "scaling_driver", "intel_pstate");
+        machine.set(1, "scaling_available_governors", "performance powersave");
+        let (link, (roster, seats)) = (Link::new().unwrap(), seats(&machine, "", "balanced"));
+        let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true);
+        sampler.reseat(seats, &link);
+        Self { machine, _roster: roster, link, sampler, planner: Planner::default(), now_ms: 0, busy_ms: 0 }
+    }
+
+    /// Lets 10 ms pass, of which `busy_ms` are busy.
+    fn advance(&mut self, busy_ms: u64) {
+        (self.now_ms, self.busy_ms) = (self.now_ms + 10, self.busy_ms + busy_ms);
+        self.machine.write_counters(2, self.busy_ms, self.now_ms - self.busy_ms);
+        while let Some(request) = self.link.requests.try_take() {
+            self.link.replies.post(self.planner.plan(&request)).unwrap();
         }
     }
-    assert!(checked > 580, "{checked}");
+
+    fn sample(&mut self, suspended_s: u64) {
+        self.sampler.sample(Duration::from_millis(self.now_ms), Duration::from_secs(suspended_s), &self.link);
+    }
+
+    fn speeds(&self) -> [String; 2] {
+        [self.machine.get(0, "scaling_setspeed"), self.machine.get(1, "scaling_max_freq")]
+    }
+
+    /// Runs a light load until both policies have slowed down.
+    fn slow_down(&mut self) {
+        while self.speeds().contains(&"1800000".into()) {
+            assert!(self.now_ms < 20_000, "a light load did not slow the CPUs");
+            self.advance(self.now_ms / 10 % 2);
+            self.sample(0);
+        }
+    }
+}
+
+#[test]
+fn a_sample_does_not_allocate() {
+    let mut bench = Bench::new();
+    // The first sample sizes the observer's tables.
+    bench.sample(0);
+    let (mut checked, mut changes) = (0, 0);
+    for step in 0..600 {
+        // A light load, with a long computation now and then.
+        bench.advance(if step % 200 < 170 { step % 2 } else { 10 });
+        let before = bench.speeds();
+        let allocations = allocations::count(|| bench.sample(0));
+        // The words of a notice are the one exception.
+        if !bench.link.log.discard_notes() {
+            assert_eq!(allocations, 0, "sample {step}");
+            checked += 1;
+            changes += usize::from(bench.speeds() != before);
+        }
+    }
+    assert!(checked > 580 && changes >= 4, "{checked} samples, {changes} changes");
+}
+
+#[test]
+fn the_cpus_run_fast_once_procfs_has_failed_three_times() {
+    let mut bench = Bench::new();
+    bench.slow_down();
+    let slow = bench.speeds();
+    bench.machine.write("proc/schedstat", "rubbish");
+    (0..2).for_each(|_| bench.sample(0));
+    assert_eq!(bench.speeds(), slow);
+    bench.sample(0);
+    assert_eq!(bench.speeds(), ["1800000"; 2]);
+    bench.slow_down();
+}
+
+#[test]
+fn the_first_sample_after_a_suspend_writes_the_speed_again() {
+    let mut bench = Bench::new();
+    bench.sample(0);
+    bench.machine.set(0, "scaling_setspeed", "lost");
+    for (suspended_s, speed) in [(0, "lost"), (60, "1800000")] {
+        bench.advance(10);
+        bench.sample(suspended_s);
+        assert_eq!(bench.speeds()[0], speed);
+    }
 }

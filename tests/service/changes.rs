@@ -4,7 +4,7 @@ use std::fs;
 
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 
-use crate::support::{Machine, eventually};
+use crate::support::{Daemon, Machine};
 
 #[test]
 fn another_governor_makes_it_step_back_once_and_is_left_at_exit() {
@@ -107,12 +107,11 @@ fn requests_without_effect_are_reported_once() {
 }
 
 #[test]
-fn it_runs_fast_while_procfs_is_unreadable() {
+fn an_unreadable_procfs_is_reported_and_outlived() {
     let machine = Machine::with_cpus(1);
     let mut daemon = machine.start();
     machine.write("proc/schedstat", "rubbish");
     daemon.await_log("running fast, as the load cannot be seen");
-    assert!(eventually(|| machine.get(0, "scaling_setspeed") == "1800000"));
     assert_eq!(daemon.end(SIGTERM), Some(0));
 }
 
@@ -125,7 +124,7 @@ fn policies_on_one_clock_are_decided_together() {
     }
     let log = machine.path("log");
     let mut command = machine.command(&["run", "--verbose"]);
-    let daemon = crate::support::Daemon::spawn(command.stderr(fs::File::create(&log).unwrap()), log);
+    let daemon = Daemon::spawn(command.stderr(fs::File::create(&log).unwrap()), log);
     for subject in ["policy0, policy1", "policy2, policy3", "INFO policy4"] {
         daemon.await_log(&format!("{subject}: set "));
     }
