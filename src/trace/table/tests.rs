@@ -99,7 +99,7 @@ fn flags_settle_what_is_ambiguous() {
 fn what_is_ambiguous_or_wrong_is_refused_with_its_line_and_cause() {
     for (text, line, cause) in [
         ("time_s;work_ms\n\n1;1,234\n2;2\n", 3, "--decimal"),
-        ("time_s;work_ms\n0,5;1\n1;2.5\n", 3, "another decimal mark than \"0,5\" on line 2"),
+        ("time_s;work_ms\n0;0,5\n1;2.5\n", 3, "another decimal mark than \"0,5\" on line 2"),
         ("when,work_ms\n01/02/2024 10:00,1\n01/03/2024 10:00,1\n", 2, "--date-order"),
         ("when,work_ms\n13/01/2024 10:00,1\n01/14/2024 10:00,1\n", 3, "order of day and month"),
         ("when,work_ms\n2024-01-01 10:00Z,1\n2024-01-01 10:01,1\n", 3, "time zone"),
