@@ -19,6 +19,8 @@
 //! # Ok::<(), fluidfreq::queueing::Error>(())
 //! ```
 
+#[cfg(test)]
+mod cross_checks;
 mod dense;
 mod doubling;
 mod eigen;

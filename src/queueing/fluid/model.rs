@@ -32,13 +32,7 @@ impl Model {
     /// speeds do not ascend, number more than 256, or a value is negative.
     pub fn new(source: &Source, speeds: &[f64], power: &[f64]) -> Result<Self> {
         let buffer = Buffer::new(source, speeds, power)?;
-        let method = match source.states() {
-            ..=2 => spectral::<2>(&buffer),
-            3..=4 => spectral::<4>(&buffer),
-            5..=8 => spectral::<8>(&buffer),
-            _ => spectral::<MAX_STATES>(&buffer),
-        };
-        let method = method.unwrap_or_else(|| Arc::new(Layers::new(&buffer)));
+        let method = spectral(&buffer).unwrap_or_else(|| Arc::new(Layers::new(&buffer)));
         Ok(Self { buffer, method })
     }
 
@@ -79,8 +73,14 @@ impl Model {
     }
 }
 
-fn spectral<const N: usize>(buffer: &Buffer) -> Option<Arc<dyn Method>> {
-    Some(Arc::new(Spectra::<N>::new(buffer)?))
+/// Spectral expansion at the smallest capacity that holds the source, if its eigenvectors allow.
+pub(super) fn spectral(buffer: &Buffer) -> Option<Arc<dyn Method>> {
+    Some(match buffer.source.states() {
+        ..=2 => Arc::new(Spectra::<2>::new(buffer)?),
+        3..=4 => Arc::new(Spectra::<4>::new(buffer)?),
+        5..=8 => Arc::new(Spectra::<8>::new(buffer)?),
+        _ => Arc::new(Spectra::<MAX_STATES>::new(buffer)?),
+    })
 }
 
 /// The checked parameters. Region `i` runs at `speeds[i]`, and edge `i` is its bottom: level 0, or
@@ -96,7 +96,7 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    fn new(source: &Source, speeds: &[f64], power: &[f64]) -> Result<Self> {
+    pub fn new(source: &Source, speeds: &[f64], power: &[f64]) -> Result<Self> {
         let Some(&top_speed) = speeds.last() else {
             return Err(Error::malformed("speeds", "is empty; give at least one speed"));
         };
