@@ -4,9 +4,10 @@ use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
 
+use super::table::{self, number, row};
 use super::{Answer, Failure, refusal};
 use crate::input::Document;
-use crate::queueing::fluid::{Model, Search, Source};
+use crate::queueing::fluid::{Model, Optimum, Search, Source};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -16,25 +17,45 @@ struct Input {
     speeds: Vec<f64>,
     power: Vec<f64>,
     thresholds: Option<Vec<f64>>,
-    backlog_limit: f64,
+    backlog_limit: Option<f64>,
     tail_limit: Option<f64>,
+    min_spacing: Option<f64>,
+    max_threshold: Option<f64>,
+    #[serde(default)]
+    embedded_chain: bool,
 }
 
 #[derive(Serialize)]
 pub struct Output {
+    speeds: Vec<f64>,
     thresholds: Vec<f64>,
+    mean_power: f64,
+    mean_backlog: f64,
+    mean_input_rate: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    backlog_limit: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tail: Option<f64>,
+    empty_time: f64,
     region_time: Vec<f64>,
     threshold_time: Vec<f64>,
     speed_time: Vec<f64>,
-    mean_backlog: f64,
-    tail: f64,
-    mean_power: f64,
+    #[serde(flatten)]
+    effort: Option<Effort>,
+    #[serde(flatten)]
+    chain: Option<Chain>,
 }
 
-impl Answer for Output {
-    fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "thresholds {:?}\nmean power {}\ntail {:e}", self.thresholds, self.mean_power, self.tail)
-    }
+#[derive(Serialize)]
+struct Effort {
+    evaluations: usize,
+    converged: bool,
+}
+
+#[derive(Serialize)]
+struct Chain {
+    sojourn_time: Vec<Vec<f64>>,
+    visit_share: Vec<Vec<f64>>,
 }
 
 pub fn solve(document: &Document) -> Result<Output, Failure> {
@@ -42,19 +63,107 @@ pub fn solve(document: &Document) -> Result<Output, Failure> {
     let refuse = |error| refusal(document, error);
     let source = Source::new(&input.generator, &input.input_rates).map_err(refuse)?;
     let model = Model::new(&source, &input.speeds, &input.power).map_err(refuse)?;
-    let thresholds = match (input.thresholds, input.tail_limit) {
-        (Some(thresholds), None) => thresholds,
-        (None, Some(limit)) => model.optimise(&Search::new(input.backlog_limit, limit)).map_err(refuse)?.thresholds,
-        _ => return Err(document.error_at("", "give either thresholds or tail_limit").into()),
-    };
+    let optimum = input.search(document)?.map(|search| model.optimise(&search)).transpose().map_err(refuse)?;
+    let effort = optimum.as_ref().map(|&Optimum { evaluations, converged, .. }| Effort { evaluations, converged });
+    let thresholds = optimum.map(|optimum| optimum.thresholds).or(input.thresholds).unwrap_or_default();
     let solution = model.evaluate(&thresholds).map_err(refuse)?;
+    let chain = input.embedded_chain.then(|| model.embedded_chain(&thresholds)).transpose().map_err(refuse)?;
     Ok(Output {
+        speeds: input.speeds,
         thresholds,
+        mean_power: solution.mean_power(),
+        mean_backlog: solution.mean_backlog(),
+        mean_input_rate: source.mean_rate(),
+        backlog_limit: input.backlog_limit,
+        tail: input.backlog_limit.map(|backlog| solution.tail(backlog)),
+        empty_time: solution.empty_time(),
         region_time: solution.region_time().to_vec(),
         threshold_time: solution.threshold_time().to_vec(),
         speed_time: solution.speed_time().to_vec(),
-        mean_backlog: solution.mean_backlog(),
-        tail: solution.tail(input.backlog_limit),
-        mean_power: solution.mean_power(),
+        effort,
+        chain: chain.map(|chain| Chain {
+            sojourn_time: chain.sojourn_time().to_vec(),
+            visit_share: chain.visit_share().to_vec(),
+        }),
     })
+}
+
+impl Input {
+    /// The search that the file asks for, or none if it gives the thresholds.
+    fn search(&self, document: &Document) -> Result<Option<Search>, Failure> {
+        let refuse = |key: &str, problem: &str| Err(document.error_at(key, problem).into());
+        if let Some(backlog) = self.backlog_limit.filter(|&backlog| backlog < 0.0) {
+            return refuse("backlog_limit", &format!("{backlog:?} is out of range; give a level of 0 or more"));
+        }
+        let Some(limit) = self.tail_limit else {
+            let settings = [("min_spacing", self.min_spacing), ("max_threshold", self.max_threshold)];
+            if self.thresholds.is_none() && self.speeds.len() > 1 {
+                return refuse(
+                    "",
+                    "give thresholds to evaluate, or tail_limit and backlog_limit to find the best ones",
+                );
+            }
+            return match settings.iter().find(|(_, value)| value.is_some()) {
+                Some((key, _)) => refuse(key, "only applies to a search; remove it, or give tail_limit for thresholds"),
+                None => Ok(None),
+            };
+        };
+        if self.thresholds.is_some() {
+            return refuse("tail_limit", "asks for a search, but thresholds are given too; remove one of the two");
+        }
+        if !(limit > 0.0 && limit <= 1.0) {
+            return refuse("tail_limit", &format!("{limit:?} is out of range; give a probability above 0, at most 1"));
+        }
+        let Some(backlog) = self.backlog_limit else {
+            return refuse("tail_limit", "limits the time above backlog_limit, which is missing; add it");
+        };
+        let search = Search::new(backlog, limit).min_spacing(self.min_spacing.unwrap_or(0.0));
+        Ok(Some(search.max_threshold(self.max_threshold.unwrap_or(backlog))))
+    }
+}
+
+impl Answer for Output {
+    fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
+        let summary = [
+            row("Mean power", &[self.mean_power]),
+            row("Mean backlog", &[self.mean_backlog]),
+            row("Mean input rate", &[self.mean_input_rate]),
+            row("Time empty", &[self.empty_time]),
+        ];
+        let tail = self.backlog_limit.zip(self.tail);
+        let tail = tail.map(|(backlog, tail)| row(format!("Time above {}", number(backlog)), &[tail]));
+        table::write(out, summary.into_iter().chain(tail))?;
+
+        let regions = self.speeds.iter().enumerate().map(|(i, &speed)| {
+            let mut cells = row(number(speed), &[self.speed_time[i], self.region_time[i]]);
+            cells.extend(
+                [&self.thresholds, &self.threshold_time]
+                    .into_iter()
+                    .filter_map(|list| list.get(i))
+                    .map(|&value| number(value)),
+            );
+            cells
+        });
+        table::section(
+            out,
+            &["Speed", "Time at speed", "Time in region", "Up to threshold", "Time on threshold"],
+            regions,
+        )?;
+
+        if let Some(chain) = &self.chain {
+            table::matrix(
+                out,
+                "Mean sojourn time (a row for each threshold, a column for each state)",
+                &chain.sojourn_time,
+            )?;
+            table::matrix(out, "Stationary law of the embedded chain", &chain.visit_share)?;
+        }
+        match self.effort {
+            Some(Effort { evaluations, converged: false }) => writeln!(
+                out,
+                "\nThe search stopped unsettled after {evaluations} evaluations: these thresholds hold the limit, but cheaper ones may exist."
+            ),
+            _ => Ok(()),
+        }
+    }
 }
