@@ -13,117 +13,161 @@
 use super::dense::{Row, add_scaled, apply, combine, dot, scaled};
 use super::method::{Measure, Tail};
 use super::spectrum::Spectrum;
-use super::sweep::{Edge, Sweep};
+use super::sweep::{Edge, Region, Sweep};
 
-impl<const N: usize> Sweep<'_, N> {
-    /// The mean power. `share` is one over the total time of the last solution.
-    pub(super) fn measure_power(&mut self, share: f64, measure: &mut Measure) {
-        let buffer = self.buffer;
-        let mean = share * self.total(|region| buffer.power[region], |edge, state| buffer.resting_power(edge, state));
-        for (region, below) in self.regions.iter_mut().zip(&self.edges) {
-            region.reward = scaled(buffer.power[below.index] - mean, &region.mode_time);
-        }
-        self.gather(|edge, state| buffer.resting_power(edge.index, state) - mean);
-        measure.value = mean;
-        self.differentiate(share, measure, |edge| [edge.index - 1, edge.index].map(|i| buffer.power[i] - mean));
+/// One value for the power and one for the tails, which share the sweeps.
+type Both<T> = [T; 2];
+
+/// The working memory of the sweeps: an entry for each edge and the region above it.
+#[derive(Default)]
+pub(super) struct Adjoint<const N: usize>(Vec<Rewards<N>>);
+
+#[derive(Clone, Copy)]
+struct Rewards<const N: usize> {
+    /// The weight of the tails whose backlog is below the edge. A threshold exactly at a backlog
+    /// counts as just below it.
+    weight: f64,
+    /// From each followed state, the reward until the level falls from the edge.
+    edge: Both<Row<N>>,
+    /// The reward of each mode, in the region and above it.
+    modes: Both<Row<N>>,
+}
+
+impl<const N: usize> Adjoint<N> {
+    /// Measures the power and the tails. `share` is one over the total time in `sweep`.
+    pub fn measure(&mut self, sweep: &Sweep<N>, share: f64, tails: &[Tail], mut measures: Both<&mut Measure>) {
+        self.0.resize(sweep.edges.len(), Rewards { weight: 0.0, edge: [[0.0; N]; 2], modes: [[0.0; N]; 2] });
+        let means = self.earn(sweep, tails).map(|total| share * total);
+        (measures[0].value, measures[1].value) = (means[0], means[1]);
+        self.gather(sweep, means);
+        self.differentiate(sweep, share, means, &mut measures);
     }
 
-    /// The weighted sum of `tails`. A threshold exactly at a backlog counts as just below it.
-    pub(super) fn measure_tails(&mut self, share: f64, tails: &[Tail], measure: &mut Measure) {
-        let weight = |edge: &Edge<N>| -> f64 {
-            tails.iter().take_while(|tail| tail.backlog < edge.level).map(|tail| tail.weight).sum()
-        };
-        let mut total: f64 = 0.0;
-        let (mut ahead, mut passed) = (tails.iter().peekable(), 0.0);
-        for (region, edges) in self.regions.iter_mut().zip(self.edges.windows(2)) {
-            while let Some(tail) = ahead.next_if(|tail| tail.backlog <= edges[0].level) {
+    /// Finds what each mode earns within its region, and returns the totals.
+    fn earn(&mut self, sweep: &Sweep<N>, tails: &[Tail]) -> Both<f64> {
+        let (mut ahead, mut passed, mut totals) = (tails.iter().peekable(), 0.0, [0.0; 2]);
+        for (k, (edge, rewards)) in sweep.edges.iter().zip(&mut self.0).enumerate() {
+            while let Some(tail) = ahead.next_if(|tail| tail.backlog < edge.level) {
                 passed += tail.weight;
             }
-            region.reward = scaled(passed, &region.mode_time);
-            while let Some(tail) = ahead.next_if(|tail| tail.backlog < edges[1].level) {
-                for (reward, density) in region.reward.iter_mut().zip(&region.density).take(region.modes) {
-                    *reward += tail.weight * density.integral_above(tail.backlog - edges[0].level, region.width);
+            rewards.weight = passed;
+            for (state, time) in edge.rests() {
+                add_scaled(&mut totals, time, &[sweep.buffer.resting_power(edge.index, state), passed]);
+            }
+            let Some(region) = sweep.regions.get(k) else { break };
+            rewards.modes = [sweep.buffer.power[edge.index], passed].map(|rate| scaled(rate, &region.mode_time));
+            while let Some(tail) = ahead.next_if(|tail| tail.backlog < sweep.edges[k + 1].level) {
+                for (reward, density) in rewards.modes[1].iter_mut().zip(&region.density).take(region.modes) {
+                    *reward += tail.weight * density.integral_above(tail.backlog - edge.level, region.width);
                 }
                 passed += tail.weight;
             }
-            total += dot(&region.mix, &region.reward).max(0.0);
+            add_scaled(&mut totals, 1.0, &rewards.modes.map(|modes| dot(&region.mix, &modes).max(0.0)));
         }
-        for edge in &self.edges {
-            edge.rests().for_each(|(_, time)| total += time * weight(edge));
-        }
-        let mean = share * total;
-        self.regions.iter_mut().for_each(|region| add_scaled(&mut region.reward, -mean, &region.mode_time));
-        self.gather(|edge, _| weight(edge) - mean);
-        measure.value = mean;
-        self.differentiate(share, measure, |edge| [weight(edge) - mean; 2]);
+        totals
     }
 
-    /// Going down, adds to each region's reward and each edge's all that is earned above it.
-    fn gather(&mut self, resting_rate: impl Fn(&Edge<N>, usize) -> f64) {
-        let mut rises = [0.0; N];
-        for (k, edge) in self.edges.iter_mut().enumerate().rev() {
-            let mut each: Row<N> = std::array::from_fn(|u| if u < edge.resting.start { rises[u] } else { 0.0 });
-            (edge.resting.start..edge.followed).for_each(|state| each[state] = edge.scale * resting_rate(edge, state));
-            edge.accumulate(&each);
-            if let Some(region) = k.checked_sub(1).map(|k| &mut self.regions[k]) {
-                add_scaled(&mut region.reward, 1.0, &apply(&region.top, &edge.reward));
-                rises = apply(&region.response, &region.reward);
+    /// Going down, subtracts the means and adds to each reward all that is earned above.
+    fn gather(&mut self, sweep: &Sweep<N>, means: Both<f64>) {
+        let mut above = [[0.0; N]; 2];
+        for (k, (edge, rewards)) in sweep.edges.iter().zip(&mut self.0).enumerate().rev() {
+            let mut each = [[0.0; N]; 2];
+            if let Some(region) = sweep.regions.get(k) {
+                for (i, modes) in rewards.modes.iter_mut().enumerate() {
+                    add_scaled(modes, -means[i], &region.mode_time);
+                    add_scaled(modes, 1.0, &apply(&region.top, &above[i]));
+                    each[i] = only(apply(&region.response, modes), |u| u < edge.resting.start);
+                }
             }
+            for state in edge.resting.start..edge.followed {
+                each[0][state] = edge.scale * (sweep.buffer.resting_power(edge.index, state) - means[0]);
+                each[1][state] = edge.scale * (rewards.weight - means[1]);
+            }
+            rewards.edge = [edge.accumulate(&each[0]), edge.accumulate(&each[1])];
+            above = rewards.edge;
         }
     }
 
-    /// Going up, finds `V` on each edge and the jump in `H` across it. `rates` gives `k - J` just
-    /// below and just above an edge.
-    fn differentiate(&self, share: f64, measure: &mut Measure, rates: impl Fn(&Edge<N>) -> [f64; 2]) {
-        let mut value = self.edges[0].reward;
-        for (k, (region, edge)) in self.regions.iter().zip(&self.edges[1..]).enumerate() {
-            if edge.level.is_infinite() {
-                break;
+    /// Going up, finds `V` on each edge and the jump in `H` across it.
+    fn differentiate(&self, sweep: &Sweep<N>, share: f64, means: Both<f64>, measures: &mut Both<&mut Measure>) {
+        let mut values = self.0[0].edge;
+        let finite = sweep.edges[1..].iter().take_while(|edge| edge.level.is_finite());
+        for (k, (region, edge)) in sweep.regions.iter().zip(finite).enumerate() {
+            let (threshold, rewards) = (edge.index - 1, &self.0[k + 1]);
+            let jump = Jump::new(region, sweep.regions.get(k + 1));
+            let rates = [[sweep.buffer.power[threshold], sweep.buffer.power[edge.index]], [rewards.weight; 2]];
+            for (i, (value, measure)) in values.iter_mut().zip(&mut *measures).enumerate() {
+                *value = climb(region, edge, value, &self.0[k].modes[i], &rewards.edge[i]);
+                let rates = rates[i].map(|rate| edge.scale * (rate - means[i]));
+                measure.slope[threshold] = share * jump.slope.at(value, &rates);
+                measure.curvature[threshold] = share * jump.curvature.at(value, &rates);
             }
-            // `V` is free up to a constant on each edge: it is 0 in the last state.
-            let Spectrum { rising, first_falling, .. } = *region.spectrum;
-            let falling = std::array::from_fn(|v| if v >= first_falling { value[v] } else { 0.0 });
-            let mut unexplained = region.reward;
-            add_scaled(&mut unexplained, -1.0, &apply(&region.bottom, &falling));
-            let solved = apply(&region.response, &unexplained);
-            let falling = std::array::from_fn(|v| match (v + rising).checked_sub(first_falling) {
-                Some(i) if v >= first_falling && i < N => -solved[i],
-                _ => 0.0,
-            });
-            value = falling;
-            for (u, value) in value.iter_mut().enumerate().take(edge.followed) {
-                *value = edge.reward[u] + dot(&edge.exit[u], &falling);
-            }
-
-            let [rate_below, rate_above] = rates(edge).map(|rate| rate * edge.scale);
-            let below = Side::new(region.spectrum, combine(&region.mix, &region.top), &value, rate_below);
-            let above = self.regions.get(k + 1).map_or(Side::EMPTY, |next| {
-                Side::new(next.spectrum, combine(&next.mix, &next.bottom), &value, rate_above)
-            });
-            measure.slope[edge.index - 1] = share * (dot(&below.flux, &below.fall) - dot(&above.flux, &above.fall));
-            measure.kink[edge.index - 1] = share * edge.scale * (below.density - above.density).max(0.0);
-            // The second derivative at an optimum if the other states' return is held fixed, which for
-            // an on-off source is exact.
-            measure.curvature[edge.index - 1] =
-                share * (dot(&above.growth, &below.fall) - dot(&below.growth, &above.fall));
+            measures[1].kink[threshold] = share * edge.scale * jump.slope.at(&[0.0; N], &[1.0; 2]).max(0.0);
         }
     }
 }
 
-/// `f`, `F`, `F'` and `-V'` on one side of an edge.
-struct Side<const N: usize> {
-    density: f64,
-    flux: Row<N>,
-    growth: Row<N>,
-    fall: Row<N>,
+fn only<const N: usize>(row: Row<N>, keep: impl Fn(usize) -> bool) -> Row<N> {
+    std::array::from_fn(|u| if keep(u) { row[u] } else { 0.0 })
 }
 
-impl<const N: usize> Side<N> {
-    const EMPTY: Self = Self { density: 0.0, flux: [0.0; N], growth: [0.0; N], fall: [0.0; N] };
+/// `V` on the edge above `region`, from `V` below it. It is free up to a constant on each edge, and
+/// is taken to be 0 in the last state.
+fn climb<const N: usize>(
+    region: &Region<N>,
+    edge: &Edge<N>,
+    below: &Row<N>,
+    modes: &Row<N>,
+    reward: &Row<N>,
+) -> Row<N> {
+    let Spectrum { rising, first_falling, .. } = *region.spectrum;
+    let mut falling = [0.0; N];
+    // With one falling state, there is nothing to find.
+    if rising < region.modes {
+        let mut unexplained = apply(&region.bottom, &only(*below, |v| v >= first_falling));
+        add_scaled(&mut unexplained, -1.0, modes);
+        let conditions = &region.response[rising..region.modes];
+        falling[first_falling..].iter_mut().zip(conditions).for_each(|(value, mix)| *value = dot(mix, &unexplained));
+    }
+    std::array::from_fn(|u| if u < edge.followed { reward[u] + dot(&edge.exit[u], &falling) } else { falling[u] })
+}
 
-    fn new(spectrum: &Spectrum<N>, flux: Row<N>, value: &Row<N>, rate: f64) -> Self {
-        let mut fall = apply(&spectrum.flow, value);
-        add_scaled(&mut fall, rate, &spectrum.density_per_flux);
-        Self { density: dot(&flux, &spectrum.density_per_flux), flux, growth: combine(&flux, &spectrum.flow), fall }
+/// The derivatives at one threshold, for any reward.
+struct Jump<const N: usize> {
+    /// `H(x-) - H(x+)`.
+    slope: Linear<N>,
+    /// `F'(x-) V'(x+) - F'(x+) V'(x-)`: the second derivative at an optimum if the mix of states in
+    /// which the level returns is held fixed. For an on-off source that is exact.
+    curvature: Linear<N>,
+}
+
+/// A linear function of `V`, and of `k - J` below and above an edge.
+struct Linear<const N: usize> {
+    by_value: Row<N>,
+    by_rate: Row<2>,
+}
+
+impl<const N: usize> Linear<N> {
+    fn at(&self, value: &Row<N>, rates: &Row<2>) -> f64 {
+        dot(&self.by_value, value) + dot(&self.by_rate, rates)
+    }
+
+    /// `first . (-V'(x-)) - second . (-V'(x+))`, given the spectra below and above.
+    fn across(below: &Spectrum<N>, above: &Spectrum<N>, first: &Row<N>, second: &Row<N>) -> (Self, Both<Row<N>>) {
+        let flowed = [combine(first, &below.flow), combine(second, &above.flow)];
+        let by_value = std::array::from_fn(|u| flowed[0][u] - flowed[1][u]);
+        let by_rate = [dot(first, &below.density_per_flux), -dot(second, &above.density_per_flux)];
+        (Self { by_value, by_rate }, flowed)
+    }
+}
+
+impl<const N: usize> Jump<N> {
+    fn new(below: &Region<N>, above: Option<&Region<N>>) -> Self {
+        let flux_below = combine(&below.mix, &below.top);
+        let flux_above = above.map_or([0.0; N], |above| combine(&above.mix, &above.bottom));
+        let (lower, upper) = (below.spectrum, above.unwrap_or(below).spectrum);
+        let (slope, growth) = Linear::across(lower, upper, &flux_below, &flux_above);
+        let growth_below = if above.is_some() { growth[0] } else { [0.0; N] };
+        Self { slope, curvature: Linear::across(lower, upper, &growth[1], &growth_below).0 }
     }
 }

@@ -4,6 +4,7 @@
 //! `b`. Optimal thresholds often sit exactly there, and a smooth model would zigzag around them.
 
 use super::method::Tail;
+use super::problem::Point;
 
 /// The kinks that one threshold meets as it moves.
 pub(super) struct Kinks<'a> {
@@ -13,6 +14,11 @@ pub(super) struct Kinks<'a> {
     threshold: f64,
     /// The jump in slope for each unit of weight.
     size: f64,
+    /// A bound on a jump. `size` comes from the density at the threshold, which may be far higher than
+    /// it will be at the backlog; there it cannot much exceed the density of the whole sum.
+    most: f64,
+    /// The slope here. The tail grows with every threshold, so no kink takes the slope below 0.
+    slope: f64,
 }
 
 /// Where a step ends. The kinks that it passes add `slope * step - offset` to the tail.
@@ -25,15 +31,27 @@ pub(super) struct Stop {
 }
 
 impl<'a> Kinks<'a> {
-    pub fn new(tails: &'a [Tail], threshold: f64, size: f64) -> Self {
+    pub fn new(tails: &'a [Tail], point: &Point, i: usize) -> Self {
+        let threshold = point.thresholds[i];
         let (behind, ahead) = tails.split_at(tails.partition_point(|tail| tail.backlog < threshold));
-        Self { behind, ahead, threshold, size }
+        Self {
+            behind,
+            ahead,
+            threshold,
+            size: point.tail.kink[i],
+            most: 2.0 * point.hazard,
+            slope: point.tail.slope[i],
+        }
+    }
+
+    fn jump(&self, tail: &Tail) -> f64 {
+        (self.size * tail.weight).min(self.most)
     }
 
     /// The distance and the jump of each kink in the direction of `step`, nearest first.
     fn towards(&self, step: f64) -> impl Iterator<Item = (f64, f64)> {
         let (behind, ahead) = if step < 0.0 { (self.behind, &[][..]) } else { (&[][..], self.ahead) };
-        behind.iter().rev().chain(ahead).map(|tail| ((tail.backlog - self.threshold).abs(), self.size * tail.weight))
+        behind.iter().rev().chain(ahead).map(|tail| ((tail.backlog - self.threshold).abs(), self.jump(tail)))
     }
 
     /// Where a Newton `step` ends, if each unit of jump that it passes shortens it by `compliance`.
@@ -43,6 +61,7 @@ impl<'a> Kinks<'a> {
             if distance >= length {
                 break;
             }
+            let jump = if step < 0.0 { jump.min((self.slope + stop.slope).max(0.0)) } else { jump };
             length -= compliance * jump;
             if length <= distance {
                 stop.held = Some(distance.copysign(step));
@@ -69,8 +88,8 @@ impl<'a> Kinks<'a> {
 
     /// What the kinks add to the slope once the threshold is at `place`.
     pub fn slope_change(&self, place: f64) -> f64 {
-        let gained: f64 = self.ahead.iter().take_while(|tail| tail.backlog < place).map(|tail| tail.weight).sum();
-        let lost: f64 = self.behind.iter().rev().take_while(|tail| tail.backlog >= place).map(|tail| tail.weight).sum();
-        self.size * (gained - lost)
+        let gained = self.ahead.iter().take_while(|tail| tail.backlog < place).map(|tail| self.jump(tail));
+        let lost = self.behind.iter().rev().take_while(|tail| tail.backlog >= place).map(|tail| -self.jump(tail));
+        gained.chain(lost).sum()
     }
 }

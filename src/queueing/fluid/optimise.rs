@@ -64,11 +64,7 @@ impl Descent {
                 continue;
             }
             let negligible = problem.search.tolerance * self.here.power.value;
-            // Aim a little inside the limit, so as to land on its feasible side.
-            let margin = if self.step.price > 0.0 { 0.25 * negligible / self.step.price } else { f64::INFINITY };
-            let margin = margin.clamp(MARGINS.0, MARGINS.1);
-            self.step.plan(problem, &self.here, -self.here.excess - margin);
-            let (gain, rise) = self.step.predict(problem, &self.here);
+            let (gain, rise, margin) = self.plan(problem, negligible);
             let outcome = if self.here.excess > 0.0 || gain > negligible {
                 self.advance(problem, (gain, rise), margin, negligible)
             } else if self.step.diagonal_gain() <= DISAGREEMENT * negligible {
@@ -90,6 +86,25 @@ impl Descent {
         }
         self.retreat(problem);
         converged && self.here.excess <= 0.0
+    }
+
+    /// Plans a step. Returns its fall in power, its rise in the logarithm of the tail, and the margin by
+    /// which it aims inside the limit so as to land on the feasible side.
+    fn plan(&mut self, problem: &Problem, negligible: f64) -> (f64, f64, f64) {
+        let mut once = || {
+            let assumed = self.step.price;
+            let margin = if assumed > 0.0 { 0.25 * negligible / assumed } else { f64::INFINITY };
+            let margin = margin.clamp(MARGINS.0, MARGINS.1);
+            self.step.plan(problem, &self.here, -self.here.excess - margin);
+            let (gain, rise) = self.step.predict(problem, &self.here);
+            // The margin and the curvature rest on the price, so a wrong one can hide a gain.
+            let misled = gain <= negligible && !(0.25 * assumed..=4.0 * assumed).contains(&self.step.price);
+            ((gain, rise, margin), misled && self.here.excess <= 0.0)
+        };
+        match once() {
+            (planned, false) => planned,
+            (_, true) => once().0,
+        }
     }
 
     /// How much `measure` would fall, to first order, with every threshold at its lowest.

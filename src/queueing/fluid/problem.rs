@@ -31,6 +31,8 @@ pub(super) struct Point {
     pub tail: Measure,
     /// `ln(tail / limit)`.
     pub excess: f64,
+    /// The slope of that as all the thresholds move together.
+    pub hazard: f64,
 }
 
 impl<'a> Problem<'a> {
@@ -51,7 +53,7 @@ impl<'a> Problem<'a> {
     pub fn lowest_point(&self) -> Point {
         let measure = || Measure::new(self.count);
         let (lifts, thresholds) = (vec![0.0; self.free.len()], vec![0.0; self.count]);
-        Point { lifts, thresholds, power: measure(), tail: measure(), excess: 0.0 }
+        Point { lifts, thresholds, power: measure(), tail: measure(), excess: 0.0, hazard: 0.0 }
     }
 
     /// The warm start, or even spacing.
@@ -106,6 +108,8 @@ impl<'a> Problem<'a> {
         for derivatives in [&mut point.tail.slope, &mut point.tail.curvature, &mut point.tail.kink] {
             derivatives.iter_mut().for_each(|derivative| *derivative *= floored.recip());
         }
+
+        point.hazard = point.tail.slope[self.free.clone()].iter().sum::<f64>().max(0.0);
 
         if tail > limit {
             // The tail grows with every threshold, so if the lowest ones fail then all do.

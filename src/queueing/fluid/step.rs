@@ -46,6 +46,7 @@ impl Step {
         self.model.rescale(&self.curvature);
 
         if problem.has_kinks() {
+            let assumed = self.price;
             for (stop, i) in self.stops.iter_mut().zip(problem.free.clone()) {
                 *stop = kinks(problem, here, i).stay(ON_KINK * room);
             }
@@ -55,9 +56,9 @@ impl Step {
                     return;
                 }
             }
-            // The assumptions go round in circles. The last step will do if it leads downhill.
+            // The assumptions go round in circles. The last step will do if it leads downhill at both prices.
             let (gain, rise) = self.predict(problem, here);
-            if gain > self.price * rise {
+            if gain > self.price * rise && gain > assumed * rise {
                 return;
             }
             self.stops.fill(Stop::default());
@@ -87,8 +88,8 @@ impl Step {
         for (k, i) in problem.free.clone().enumerate() {
             let mut tail = there.tail.slope[i] - here.tail.slope[i];
             if problem.has_kinks() {
-                let size = 0.5 * (here.tail.kink[i] + there.tail.kink[i]);
-                tail -= Kinks::new(&problem.search.tails, here.thresholds[i], size).slope_change(there.thresholds[i]);
+                let passed = |from: &Point, to: &Point| kinks(problem, from, i).slope_change(to.thresholds[i]);
+                tail -= 0.5 * (passed(here, there) - passed(there, here));
             }
             self.gradient[k] = there.power.slope[i] - here.power.slope[i] + self.price * tail;
             self.lifts[k] = there.lifts[k] - here.lifts[k];
@@ -124,5 +125,5 @@ impl Step {
 }
 
 fn kinks<'a>(problem: &Problem<'a>, here: &Point, threshold: usize) -> Kinks<'a> {
-    Kinks::new(&problem.search.tails, here.thresholds[threshold], here.tail.kink[threshold])
+    Kinks::new(&problem.search.tails, here, threshold)
 }

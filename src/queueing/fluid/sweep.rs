@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::dense::{Matrix, Row, absorb, add_scaled, apply, combine, dot, inverse};
 use super::exponential::{Complex, Exponential, exp};
+use super::gradient::Adjoint;
 use super::method::{Measure, Method, Solver, Tail};
 use super::model::{Buffer, level};
 use super::solution::{Density, Solution, check_balance};
@@ -42,7 +43,7 @@ impl<const N: usize> Method for Spectra<N> {
     fn solver<'a>(&'a self, buffer: &'a Buffer) -> Box<dyn Solver + 'a> {
         let regions = self.regions.iter().map(Region::new).collect();
         let edges = (buffer.live.start..=buffer.live.end).map(|index| Edge::new(buffer, index)).collect();
-        Box::new(Sweep { buffer, generator: &self.generator, regions, edges })
+        Box::new(Sweep { buffer, generator: &self.generator, regions, edges, adjoint: Adjoint::default() })
     }
 }
 
@@ -53,6 +54,7 @@ pub(super) struct Sweep<'a, const N: usize> {
     generator: &'a Matrix<N>,
     pub regions: Vec<Region<'a, N>>,
     pub edges: Vec<Edge<N>>,
+    adjoint: Adjoint<N>,
 }
 
 /// Level 0 or a threshold.
@@ -72,8 +74,6 @@ pub(super) struct Edge<const N: usize> {
     stay: Matrix<N>,
     /// The flux leaving in each rising state, and the time in each resting state.
     pub occupancy: Row<N>,
-    /// For the gradient: the reward from each followed state until the level falls from here.
-    pub reward: Row<N>,
 }
 
 /// The space between two edges.
@@ -93,8 +93,6 @@ pub(super) struct Region<'a, const N: usize> {
     pub mode_time: Row<N>,
     /// How much of each mode there is.
     pub mix: Row<N>,
-    /// For the gradient: the reward of each mode, here and above.
-    pub reward: Row<N>,
 }
 
 impl<const N: usize> Edge<N> {
@@ -102,7 +100,7 @@ impl<const N: usize> Edge<N> {
         let resting = if index < buffer.speeds.len() { buffer.resting(index) } else { 0..0 };
         let followed = resting.end - usize::from(index == buffer.live.start);
         let (zeros, exit, stay) = ([0.0; N], [[0.0; N]; N], [[0.0; N]; N]);
-        Self { index, resting, followed, level: 0.0, scale: 0.0, exit, stay, occupancy: zeros, reward: zeros }
+        Self { index, resting, followed, level: 0.0, scale: 0.0, exit, stay, occupancy: zeros }
     }
 
     /// Whether the level always passes straight through, so that `stay` is the identity.
@@ -122,9 +120,10 @@ impl<const N: usize> Edge<N> {
         self.occupancy = if self.is_transparent() { *flux } else { combine(&flux[..self.followed], &self.stay) };
     }
 
-    /// Sets `reward` from that of one rise, or one unit of time at rest, in each followed state.
-    pub fn accumulate(&mut self, each: &Row<N>) {
-        self.reward = if self.is_transparent() { *each } else { apply(&self.stay, each) };
+    /// The reward from each followed state until the level falls from here, given that of one rise, or
+    /// one unit of time at rest, in each.
+    pub fn accumulate(&self, each: &Row<N>) -> Row<N> {
+        if self.is_transparent() { *each } else { apply(&self.stay, each) }
     }
 
     /// The time at rest, by state.
@@ -146,7 +145,6 @@ impl<'a, const N: usize> Region<'a, N> {
             density: [Exponential::default(); N],
             mode_time: row,
             mix: row,
-            reward: row,
         }
     }
 
@@ -277,8 +275,9 @@ impl<const N: usize> Solver for Sweep<'_, N> {
         let share = self.solve(thresholds).recip();
         let Buffer { speeds, source, .. } = self.buffer;
         check_balance(self.buffer, share * self.total(|region| speeds[region], |_, state| source.rates[state]))?;
-        self.measure_power(share, power);
-        self.measure_tails(share, tails, tail);
+        let mut adjoint = std::mem::take(&mut self.adjoint);
+        adjoint.measure(self, share, tails, [power, tail]);
+        self.adjoint = adjoint;
         Ok(())
     }
 }
