@@ -79,9 +79,10 @@ impl<const N: usize> Adjoint<N> {
                     each[i] = only(apply(&region.response, modes), |u| u < edge.resting.start);
                 }
             }
+            let [power, tail] = &mut each;
             for state in edge.resting.start..edge.followed {
-                each[0][state] = edge.scale * (sweep.buffer.resting_power(edge.index, state) - means[0]);
-                each[1][state] = edge.scale * (rewards.weight - means[1]);
+                power[state] = edge.scale * (sweep.buffer.resting_power(edge.index, state) - means[0]);
+                tail[state] = edge.scale * (rewards.weight - means[1]);
             }
             rewards.edge = [edge.accumulate(&each[0]), edge.accumulate(&each[1])];
             above = rewards.edge;

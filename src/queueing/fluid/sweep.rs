@@ -178,11 +178,11 @@ impl<'a, const N: usize> Region<'a, N> {
     fn reflect(&mut self, below: &mut Edge<N>, above: &Edge<N>) {
         let Spectrum { rising, first_falling, .. } = *self.spectrum;
         let mut conditions = [[0.0; N]; N];
-        for j in 0..self.modes.min(N) {
+        for (j, condition) in conditions.iter_mut().enumerate().take(self.modes) {
             // What falls in from the top is what rose out of it.
             let mut imbalance = combine(&self.top[j][..rising], &above.exit);
             add_scaled(&mut imbalance, 1.0, &self.top[j]);
-            conditions[j] = std::array::from_fn(|i| match i {
+            *condition = std::array::from_fn(|i| match i {
                 _ if i < rising => self.bottom[j][i],
                 _ if i < self.modes => imbalance[i - rising + first_falling],
                 _ => 0.0,
