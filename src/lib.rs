@@ -3,7 +3,7 @@
 //! The library's stable interface is [`queueing`]: solvers for queues whose server can change
 //! speed. Everything else belongs to the `fluidfreq` command.
 
-#![warn(missing_docs)]
+#![cfg_attr(not(feature = "unstable-internals"), warn(missing_docs))]
 
 pub mod queueing;
 

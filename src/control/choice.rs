@@ -7,8 +7,10 @@ use crate::config::Policy;
 
 /// A challenger must be this much cheaper. The models' own errors are of this order.
 const MARGIN: f64 = 0.05;
-/// Seconds between comparisons. A challenger must win two in a row.
+/// Seconds between comparisons.
 const REVIEW_SECS: f64 = 20.0;
+/// The comparisons in a row that a challenger must win.
+const WINS_NEEDED: u8 = 3;
 /// Seconds for which a policy that was seen to miss the target is not tried again.
 const BAN_SECS: f64 = 300.0;
 /// Seconds over which a policy's seen cost fades.
@@ -54,7 +56,8 @@ pub struct Choice {
     why: Why,
     is_visible: bool,
     records: [Record; POLICIES.len()],
-    challenger: Option<Policy>,
+    /// The last winner, if it is not in force, and its run of wins.
+    challenger: Option<(Policy, u8)>,
     now: f64,
     reviewed_at: f64,
 }
@@ -132,14 +135,16 @@ impl Choice {
         let previous = self.challenger.take();
         let Some(own) = plans.clone().find(|plan| plan.policy() == self.policy) else { return };
         // An untried policy is taken to overspend as the one in force does.
-        let usual = self.overspending(self.policy, 0.0);
+        let usual = self.overspending(self.policy, 0.0).max(0.0);
         let cost = |plan: &Plan| plan.joules_per_work * (1.0 + self.overspending(plan.policy(), usual));
         let best = plans.min_by(|a, b| cost(a).total_cmp(&cost(b)));
         let Some((best, by)) = best.map(|best| (best.policy(), 1.0 - cost(best) / cost(own))) else { return };
-        if by > MARGIN && previous == Some(best) {
-            (self.policy, self.why) = (best, Why::Cheaper { than: self.policy, by });
-        } else if by > MARGIN {
-            self.challenger = Some(best);
+        if by <= MARGIN {
+            return;
+        }
+        match previous.filter(|&(policy, _)| policy == best).map_or(1, |(_, wins)| wins + 1) {
+            WINS_NEEDED => (self.policy, self.why) = (best, Why::Cheaper { than: self.policy, by }),
+            wins => self.challenger = Some((best, wins)),
         }
     }
 

@@ -26,6 +26,11 @@ const VISIBLE_FROM: f64 = 0.5;
 const VISIBLE_UNTIL: f64 = 0.3;
 /// Below this load too few tasks meet to tell whether they queue in sight.
 const TELLING_LOAD: f64 = 0.05;
+/// The weight of the past in the queue's length. A queue that was long a moment ago is a sign of a
+/// burst, and a steadier speed costs less.
+const QUEUE_SMOOTHING: f64 = 0.45;
+/// Small jobs make every interval's work alike, so only requests of this many periods count as paced.
+const PACED_PERIODS: f64 = 1.3;
 /// Plans are solved for at least this load, so that an idle CPU has one too.
 const LEAST_LOAD: f64 = 0.01;
 /// The share of the target that a request may lose while the sampler dozes.
@@ -140,8 +145,7 @@ impl Controller {
             online += 1;
         }
         view.served = busy * conditions.speed;
-        view.tasks += 0.45 * (self.view.tasks - view.tasks);
-        view.tasks = view.tasks.max(0.0 * self.view.tasks);
+        view.tasks += QUEUE_SMOOTHING * (self.view.tasks - view.tasks);
         self.view = view;
         self.ledger.add(&self.menu, self.step, wall, online, busy);
         self.guard.advance(wall, plan.map(|plan| plan.policy()));
@@ -192,10 +196,10 @@ impl Controller {
         plan.step(&view, self.step, &mut self.dice)
     }
 
-    /// The time that a busy period may lose before it gets the top step. It is noticed up to a
-    /// period late, and may have begun before the interval in which it was first seen.
+    /// The time that a busy period may lose before it gets the top step. That is noticed up to a
+    /// period late. Where each busy period is one request, the request itself needs its share.
     fn lost_budget(&self, period: f64) -> f64 {
-        let budget = self.latency() - 1.0 * period;
+        let budget = self.latency() - period;
         let paced = self.estimate.and_then(|estimate| estimate.paced_size).filter(|&size| size < self.latency());
         (budget - paced.unwrap_or(0.0)).max(period / 100.0)
     }
@@ -209,8 +213,7 @@ impl Controller {
             let total: f64 = online().map(|watch| watch.estimator.load()).sum();
             let busy_cpus = (total / estimate.load.max(LEAST_LOAD)).round() as usize;
             let mut estimate = estimate.relative_to(self.top_speed());
-            // Small jobs make every interval's work alike, which is not pacing.
-            estimate.paced_size = estimate.paced_size.filter(|&size| size > 2.0 * period.unwrap_or(0.0));
+            estimate.paced_size = estimate.paced_size.filter(|&size| size > PACED_PERIODS * period.unwrap_or(0.0));
             if estimate.load > TELLING_LOAD {
                 self.is_visible = estimate.visibility > if self.is_visible { VISIBLE_UNTIL } else { VISIBLE_FROM };
             }
@@ -261,7 +264,6 @@ impl Controller {
             latency: self.latency(),
             requests: Requests {
                 job_size: self.estimate.map_or(unknown, |estimate| estimate.job_size),
-                lump: self.estimate.map_or(unknown, |estimate| estimate.lump),
                 is_visible: self.is_visible,
                 is_paced: self.estimate.is_some_and(|estimate| estimate.paced_size.is_some()),
             },
@@ -272,7 +274,7 @@ impl Controller {
         let (top_speed, job_size) = (self.top_speed(), self.conditions().requests.job_size);
         let load = self.estimate.map_or(0.0, |estimate| estimate.load);
         let backlog = match self.reason {
-            Reason::Backlog(backlog) if self.view.tasks > 0.0 => backlog.as_secs_f64(),
+            Reason::Backlog(backlog) => backlog.as_secs_f64(),
             _ => (self.view.tasks * job_size).max(self.view.lost),
         };
         Report {

@@ -29,6 +29,8 @@ const MAX_BURSTINESS: f64 = 6.0;
 /// A surplus of work counts up to this share of what can be done within the target. Past that it
 /// makes requests late under any plan, and one such event would swamp all the others.
 const GREATEST_SURPRISE: f64 = 1.5;
+/// A lone surplus, such as the step at the start of a load, counts only up to this share. Each one
+/// makes a larger one credible.
 const FIRST_SURPRISE: f64 = 0.5;
 /// Seconds between the switches by which tasks take turns on a crowded CPU.
 const TURN_SECS: f64 = 0.008;

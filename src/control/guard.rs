@@ -14,11 +14,14 @@ use super::{Figure, Verdict};
 use crate::config::Policy;
 use crate::queueing::regenerative::{Interval, Ratio};
 
-/// The evidence fades over this many target latencies.
-const MEMORY_TARGETS: f64 = 300.0;
-/// Busy periods are gathered over this many target latencies into one cycle, which keeps the
-/// periods of one burst together.
-const CYCLE_TARGETS: f64 = 3.0;
+/// The evidence fades over this many cycles.
+const MEMORY_CYCLES: f64 = 100.0;
+/// Busy periods are gathered into cycles of this many seconds, or of one and a half targets if that
+/// is longer, which keeps the periods of one burst together.
+const CYCLE_SECS: f64 = 0.3;
+/// Each cycle takes a belief this share of the way up to the estimate, in ratio. One clump of late
+/// requests would otherwise tighten a plan far, and an uneven speed costs energy.
+const TIGHTEN_STEP: f64 = 0.3;
 /// Lateness comes in clumps, so a few are reason to tighten, and a lull is no reason to relax.
 const TIGHTEN_CONFIDENCE: f64 = 0.5;
 const CONFIDENCE: f64 = 0.95;
@@ -52,12 +55,12 @@ impl Bias {
             return;
         };
         let predicted = self.seen.total_length();
-        let prior = PRIOR_REQUESTS;
         if likely.low() > self.believed && matters {
-            self.believed *= (likely.estimate / self.believed).powf(0.3);
+            self.believed *= (likely.estimate / self.believed).powf(TIGHTEN_STEP);
         } else if sure.high() < self.believed {
             // The prior shrinks with the belief, since a plan solved with a high one predicts little.
-            let tempered = (sure.estimate * predicted + prior) / (predicted + prior / self.believed.max(1.0));
+            let tempered =
+                (sure.estimate * predicted + PRIOR_REQUESTS) / (predicted + PRIOR_REQUESTS / self.believed.max(1.0));
             self.believed = self.believed.min(tempered);
         }
         self.believed = self.believed.clamp(*BIASES.start(), *BIASES.end());
@@ -108,10 +111,11 @@ impl Guard {
     /// Lets `wall` seconds pass under `policy`, or under none.
     pub fn advance(&mut self, wall: f64, policy: Option<Policy>) {
         self.cycle_secs += wall;
-        if self.cycle_secs < CYCLE_TARGETS * self.latency {
+        let length = CYCLE_SECS.max(1.5 * self.latency);
+        if self.cycle_secs < length {
             return;
         }
-        let keep = (-std::mem::take(&mut self.cycle_secs) / (MEMORY_TARGETS * self.latency)).exp();
+        let keep = (-std::mem::take(&mut self.cycle_secs) / (MEMORY_CYCLES * length)).exp();
         let (cycle, predicted) = (std::mem::take(&mut self.cycle), std::mem::take(&mut self.predicted));
         let biases = self.biases.iter_mut().flatten().map(|bias| &mut bias.seen);
         for ratio in biases.chain([&mut self.late, &mut self.late_at_top]) {
@@ -129,7 +133,8 @@ impl Guard {
         }
     }
 
-    /// What a plan of `policy` should be solved for.
+    /// What a plan of `policy` should be solved for. Where requests wait out of sight, the lack of
+    /// evidence that they were late is no reason to relax.
     pub fn allowance(&self, policy: Policy, is_visible: bool) -> Allowance {
         let [top, excess] = &self.biases[slot(policy)];
         Allowance {

@@ -6,11 +6,19 @@
 //!   is late for each level that the queue keeps for longer than the target.
 //! - **The busy period.** Inside one task requests are served in order, and only one that arrived
 //!   more than the target before the end of its busy period can be late. How likely that is follows
-//!   from the work done, the speeds, and the lumps in which work arrives.
+//!   from the work done, the speeds, and the size of a job. One large request and a burst of small
+//!   ones look alike here, so this witness can accuse a plan but never clear it.
 //!
 //! Both are also asked what the top speed would have done with the same arrivals.
 
 use super::observe::{Interval, Spell};
+
+/// An old task still gets some turns, and may finish. The odds of that are this share of the jobs
+/// that a fair turn would finish within the target. Matched to a simulation of CFS.
+const ESCAPE: f64 = 0.035;
+/// A normal law stands in for sums of few, skewed jobs, and needs this much more variance to reach
+/// their tail.
+const SKEW_ALLOWANCE: f64 = 1.5;
 
 /// Late requests in some stretch of time. Counts are expectations, so they need not be whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,7 +41,6 @@ impl Tally {
 #[derive(Clone, Copy, Debug)]
 pub struct Requests {
     pub job_size: f64,
-    pub lump: f64,
     pub is_visible: bool,
     pub is_paced: bool,
 }
@@ -62,16 +69,12 @@ impl Lateness {
         // A quarter of an interval allows for the jitter of samples that are a target apart.
         let due = age - latency + interval.wall / 4.0;
         self.slowdown += (interval.tasks / speed - self.slowdown) * (2.0 * interval.wall / latency).min(1.0);
-        let chance = |slowdown: f64| (-ESCAPE * latency / (job_size * slowdown.max(1.0))).exp();
-        self.queue.late += match self.queue.observe(interval.tasks.round(), age, due) {
-            0.0 => 0.0,
-            overdue => overdue * chance(self.slowdown),
-        };
+        let chance = |slowdown: f64| 1.0 / (1.0 + ESCAPE * latency / (job_size * slowdown.max(1.0)));
+        self.queue.late += self.queue.observe(interval.tasks.round(), age, due) * chance(self.slowdown);
+
         let tasks_at_top = interval.tasks - self.behind / job_size;
-        self.queue_at_top.late += match self.queue_at_top.observe(tasks_at_top.round(), age, due) {
-            0.0 => 0.0,
-            overdue => overdue * chance(self.slowdown * speed * tasks_at_top / interval.tasks.max(1.0)),
-        };
+        let slowdown_at_top = self.slowdown * speed * tasks_at_top / interval.tasks.max(1.0);
+        self.queue_at_top.late += self.queue_at_top.observe(tasks_at_top.round(), age, due) * chance(slowdown_at_top);
     }
 
     /// Closes the account of a busy period. Call it before observing the interval that ended it.
@@ -85,20 +88,9 @@ impl Lateness {
         let count = spell.work / requests.job_size;
         let mut tally = Tally { requests: count, ..Tally::default() };
         if spell.age > latency {
-            tally.late = count
-                * late_in_order(
-                    spell,
-                    1.5 * requests.job_size * (requests.lump / requests.job_size).powf(0.3),
-                    latency,
-                    false,
-                );
-            tally.late_at_top = count
-                * late_in_order(
-                    spell,
-                    1.5 * requests.job_size * (requests.lump / requests.job_size).powf(0.3),
-                    latency,
-                    true,
-                );
+            let lump = requests.job_size * SKEW_ALLOWANCE;
+            tally.late = count * late_in_order(spell, lump, latency, false);
+            tally.late_at_top = count * late_in_order(spell, lump, latency, true);
         }
         if requests.is_visible {
             tally.late = tally.late.max(queued.0);
@@ -138,7 +130,7 @@ fn late_in_order(spell: &Spell, lump: f64, latency: f64, at_top: bool) -> f64 {
 }
 
 /// The chance that a backlog of about `mean`, with `variance`, exceeds `level`, given that it never
-/// touched zero. Its square is taken to be gamma with the mean of a three-dimensional Bessel bridge.
+/// touched zero. That makes it a three-dimensional Bessel bridge, taken here as normal about its mode.
 fn excursion_tail(level: f64, mean: f64, variance: f64) -> f64 {
     let centre = (mean * mean + 2.0 * variance).sqrt();
     let deviations = (level - centre) / (0.75 * variance.sqrt());
@@ -146,7 +138,6 @@ fn excursion_tail(level: f64, mean: f64, variance: f64) -> f64 {
     1.0 / (1.0 + (1.5976 * deviations * (1.0 + 0.044715 * deviations * deviations)).exp())
 }
 
-const ESCAPE: f64 = 0.05;
 const MAX_LEVELS: usize = 16;
 
 /// Since when the run queue has been at least as long as each of its lengths.

@@ -64,7 +64,7 @@ impl Pace {
         let shortest = if self.has_only_ticks { TICK.as_secs_f64() } else { SHORTEST_SECS };
         let usual = self.cost / (USUAL_COST * (self.cpus.max(1) as f64).sqrt()).min(GREATEST_COST);
         let affordable = usual.min(latency / 4.0).max(self.cost / GREATEST_COST);
-        let period = (latency / SAMPLES_PER_TARGET).min(DOZE_SECS).max(shortest).max(affordable) * 1.0;
+        let period = (latency / SAMPLES_PER_TARGET).min(DOZE_SECS).max(shortest).max(affordable);
         (latency >= FEWEST_SAMPLES * period).then_some(period)
     }
 

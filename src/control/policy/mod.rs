@@ -57,9 +57,9 @@ pub struct Allowance {
 
 /// Where the top speed itself uses up much of the allowance, a plan may add this share to its late
 /// requests. The last few would cost all of the saving.
-const TOP_ROOM: f64 = 0.5;
+const TOP_ROOM: f64 = 0.35;
 /// The share of the allowance that plans aim at, which leaves room for chance.
-const AIM: f64 = 0.9;
+const AIM: f64 = 0.92;
 
 impl Allowance {
     /// By what share of requests a plan may exceed the top speed's late share.
@@ -75,20 +75,29 @@ impl Allowance {
 
 /// The share of its fair turn that an old task gets on a crowded CPU, where newly woken ones go
 /// first. Chosen so that the models predict what `lateness` finds under a simulation of CFS.
-const FAIR_SHARE: f64 = 0.7;
+const FAIR_SHARE: f64 = 0.74;
+
+/// Burstiness up to this much is within the noise of its estimate.
+const PLAIN_BURSTINESS: f64 = 1.3;
+/// Variance past that comes from a rare class of events, larger than the lump: by about this power
+/// of the burstiness, on mixtures and lognormal sizes in simulation.
+const RARE_EVENT_POWER: f64 = 0.7;
+/// Unless jobs themselves are larger, the effective size stops at this share of the target. More
+/// variance comes from events that outlast the target, whose tail no exponential size describes.
+const GREATEST_SIZE: f64 = 0.077;
 
 impl Problem {
+    /// The size of the exponential jobs that stand for the load in a model without bursts.
     fn effective_size(&self) -> f64 {
-        self.estimate.lump.min((self.latency * 0.08).max(1.3 * self.estimate.job_size))
+        let Estimate { lump, job_size, .. } = self.estimate;
+        let rare = (self.estimate.burstiness() / PLAIN_BURSTINESS).max(1.0).powf(RARE_EVENT_POWER);
+        (lump * rare).min((GREATEST_SIZE * self.latency).max(PLAIN_BURSTINESS * job_size))
     }
 
     /// The chance that a request which joins `backlog` on a shared CPU is late, if the CPU does
     /// `capacity` of work within the target. Each of `n` tasks gets `capacity / n` of that, and an
     /// exponential request needs more with chance `exp(-capacity / (n · job_size))`.
     fn late_when_sharing(&self, backlog: f64, capacity: f64) -> f64 {
-        if 0.0 > 0.0 {
-            return (0.01 * (backlog / capacity / 0.15).powf(0.0)).min(1.0);
-        }
         (-FAIR_SHARE * capacity / (backlog + self.estimate.job_size)).exp()
     }
 }
@@ -119,7 +128,7 @@ pub struct View {
     pub age: f64,
     /// Time that this busy period has lost against the top speed.
     pub lost: f64,
-    /// Tasks in its run queue.
+    /// Tasks in its run queue, smoothed over the last few samples.
     pub tasks: f64,
     /// Work done by all the domain's CPUs in the last interval.
     pub served: f64,

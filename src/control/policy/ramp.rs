@@ -13,6 +13,8 @@ const PHASES_PER_STEP: usize = 3;
 /// Jobs are taken to be at least the target over this. Smaller ones would change the plan little,
 /// towards slower, and need more levels to be solved.
 const MAX_JOBS_IN_TARGET: f64 = 64.0;
+/// Measuring from sample to sample smooths the arrivals, and so understates the size by about this.
+const SIZE_MARGIN: f64 = 1.08;
 /// A step held for less than this share of a sampling period is skipped.
 const NEGLIGIBLE: f64 = 0.02;
 /// Golden-section rounds for the starting speed, which leave 6% of its range.
@@ -23,13 +25,11 @@ const STEEPNESS_ROUNDS: usize = 4;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rule {
     pub ladder: Ladder,
-    /// A decision holds for the next interval, so it is looked up at that interval's middle.
-    lead: f64,
 }
 
 impl Rule {
     pub fn step(&self, view: &View) -> (usize, Reason) {
-        (self.ladder.step(view.age + self.lead), Reason::Age(duration(view.age)))
+        (self.ladder.step(view.age), Reason::Age(duration(view.age)))
     }
 }
 
@@ -96,15 +96,16 @@ fn gentlest(problem: &Problem, start: f64, flat_out: &Plan, limit: f64) -> Resul
     Ok(best)
 }
 
-/// The ramp whose speed rises linearly with the time lost, from `start` to the top at `lost`.
+/// The ramp whose speed rises with the time lost, from `start` to the top at `lost`. It bends
+/// upwards, since the fast steps lose time slowly and few busy periods reach them.
 fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
     let speeds = problem.menu.speeds();
     let end = speeds.len().checked_sub(2).map_or(1.0, |below| (speeds[below] + 1.0) / 2.0);
     let (mut age, mut spent) = (0.0, 0.0);
     Ladder::new(speeds.windows(2).map(|pair| {
-        // A step gives way where the next is nearer to the line.
+        // A step gives way where the next is nearer to the curve.
         let part = (((pair[0] + pair[1]) / 2.0 - start) / (end - start).max(1e-9)).clamp(0.0, 1.0);
-        let until = lost * part.powf(0.85);
+        let until = lost * part * (3.0 - part) / 2.0;
         age += (until - spent) / (1.0 - pair[0]);
         spent = until;
         age
@@ -113,7 +114,7 @@ fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
 
 fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
     let (menu, ladder) = (&problem.menu, ladder(problem, start, lost));
-    let size = (problem.effective_size() * 1.15).max(problem.latency / MAX_JOBS_IN_TARGET);
+    let size = (problem.effective_size() * SIZE_MARGIN).max(problem.latency / MAX_JOBS_IN_TARGET);
     let arrivals_per_sec = problem.estimate.load / size;
 
     // Each phase's step, and the mean age at which it is left.
@@ -137,7 +138,10 @@ fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
         .sum();
     // An arrival finds the stationary state. It is late if the work done within the target from
     // that age on ends fewer jobs than it and those ahead; the count that it ends is Poisson.
-    let capacity = |age: f64| work_by(problem, &ladder, age + problem.latency) - work_by(problem, &ladder, age);
+    // Half a sample is set aside for the lateness of decisions.
+    let capacity = |age: f64| {
+        work_by(problem, &ladder, age + problem.latency - 0.5 * problem.period) - work_by(problem, &ladder, age)
+    };
     let levels = (1.5 * problem.latency / size) as u16 + 8;
     let mut late = ramp.idle_time() * late_chances(problem, capacity(0.0), size).next().unwrap_or(1.0);
     let mut table = Vec::new();
@@ -148,7 +152,7 @@ fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
         late += (time - in_time).max(0.0);
     }
     Ok(Plan {
-        rule: super::Rule::Ramp(Rule { ladder, lead: problem.period * 0.0 }),
+        rule: super::Rule::Ramp(Rule { ladder }),
         joules_per_work: spent / problem.estimate.load,
         late,
         late_at_top: late,

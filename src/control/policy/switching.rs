@@ -10,12 +10,15 @@
 use rand::RngExt;
 use rand::rngs::SmallRng;
 
-use super::{Plan, Problem, View};
+use super::{FAIR_SHARE, Plan, Problem, View};
 use crate::control::Reason;
 use crate::queueing::switching::{self, Limit};
 use crate::queueing::{Error, Result, multiserver};
 
 const MAX_SERVERS: usize = 4;
+/// This rule does not speed up as the queue grows, so a crowded CPU gives a task only about this
+/// share of what it would under the others.
+const SLOW_TO_REACT: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rule {
@@ -63,7 +66,7 @@ pub fn solve(problem: &Problem) -> Result<Plan> {
 
 /// The tail that stands for lateness, if every job is served at the top speed.
 fn late_at_top(problem: &Problem) -> Result<f64> {
-    let (servers, size) = (problem.busy_cpus.clamp(1, MAX_SERVERS), problem.estimate.lump);
+    let (servers, size) = (problem.busy_cpus.clamp(1, MAX_SERVERS), problem.effective_size());
     let model = pooled(servers, servers as f64 * problem.estimate.load / size, [1.0 / size; 2])?;
     let always_fast = model.solve(&multiserver::Policy::two_speed(1.0, 0.0)?)?;
     Ok(always_fast.tail(tolerable_jobs(problem, 1.0) * servers))
@@ -76,7 +79,7 @@ fn pooled(servers: usize, arrivals_per_sec: f64, rates: [f64; 2]) -> Result<mult
 }
 
 fn solve_pair(problem: &Problem, [slow, fast]: [usize; 2], late_at_top: f64) -> Result<Plan> {
-    let (menu, load, size) = (&problem.menu, problem.estimate.load, problem.estimate.lump);
+    let (menu, load, size) = (&problem.menu, problem.estimate.load, problem.effective_size());
     let servers = problem.busy_cpus.clamp(1, MAX_SERVERS);
     let rates = [slow, fast].map(|step| menu.speeds()[step] / size);
     let power = [0.0, menu.watts()[slow] - menu.idle_watts, menu.watts()[fast] - menu.idle_watts].map(|w| w.max(0.0));
@@ -99,12 +102,13 @@ fn solve_pair(problem: &Problem, [slow, fast]: [usize; 2], late_at_top: f64) -> 
 
 /// The queue on one CPU whose tail stands for lateness, at `speed`.
 ///
-/// Served in order, a response is exponential with the rate μ - λ, while the queue is geometric
-/// with the ratio λ/μ; the two tails agree at this length. A shared CPU's slowest responses are
-/// those of its large jobs, whose tail falls off with (√μ - √λ)², the rate of a busy period.
+/// The queue's tail falls by the factor `e^-θ = λ/μ` with each job. Served in order, a response is
+/// exponential with the rate `μ - λ`. On a shared CPU a request that finds `n` jobs is late with
+/// chance `e^(-K/n)`, and the likeliest way to be late has the chance `e^(-2√(Kθ))`.
 fn tolerable_jobs(problem: &Problem, speed: f64) -> usize {
-    let ended = speed * (problem.latency - problem.period) / problem.estimate.lump;
-    let utilisation = (problem.estimate.load / speed).clamp(1e-6, 0.999);
-    let decay = if problem.is_visible { 0.5 } else { 1.0 } * (1.0 - utilisation);
-    (ended * decay / -utilisation.ln()) as usize
+    let (load, size) = (problem.estimate.load, problem.effective_size());
+    let theta = -(load / speed).clamp(1e-6, 0.999).ln();
+    let in_order = (speed - load) * (problem.latency - problem.period) / size;
+    let sharing = 2.0 * (SLOW_TO_REACT * FAIR_SHARE * speed * problem.latency / size * theta).sqrt();
+    ((if problem.is_visible { in_order.min(sharing) } else { in_order }) / theta) as usize
 }

@@ -1,21 +1,31 @@
 //! A higher step for each threshold that the backlog passes, solved as a fluid buffer.
 //!
 //! The source has short, fast "on" states that each pour in one job, which gives it the variance
-//! of Poisson arrivals. Where the estimate is burstier than that, calm and burst phases modulate it.
+//! of Poisson arrivals. Where the run queue can tell bursts from large jobs, calm and burst phases
+//! modulate it.
 
-use super::{Ladder, Plan, Problem, View};
+use super::{FAIR_SHARE, Ladder, Plan, Problem, View};
 use crate::control::{Reason, duration};
 use crate::queueing::Result;
 use crate::queueing::fluid::{Model, Optimum, Search, Solution, Source};
 
 /// The rate of an "on" state, in top speeds. A job then arrives in a tenth of its service time.
 const ON_RATE: f64 = 10.0;
-/// Only the variance of the bursts is measured. They are taken to fill this share of the time...
-const BURST_SHARE: f64 = 0.25;
+/// Only the variance of the bursts is measured. They are taken to come at nearly the top speed,
+/// where they do the most harm that a plan can undo, and at least this far above the load...
+const BURST_RATE: f64 = 0.95;
+const BURST_RISE: f64 = 0.2;
 /// ...and to be forgotten in about this many seconds, the scale on which it is measured.
-const BURST_MEMORY_SECS: f64 = 0.04;
-/// Below this burstiness the phases would change nothing but the solving time.
-const MIN_BURSTINESS: f64 = 1.3;
+const BURST_MEMORY_SECS: f64 = 0.07;
+/// The measured variance misses what lasts longer than a busy period, and the model weighs lateness
+/// by time while bursts hold more than their time's share of requests. This factor makes up for both.
+const BURST_WEIGHT: f64 = 2.5;
+/// Bursts are planned for in this share of the time even if none has been seen. Without them the
+/// optimum idles at one step and then leaps, which saves nothing and fails the first real burst.
+const LEAST_BURST_SHARE: f64 = 0.07;
+/// The top step comes before a request's chance of lateness is this many times the allowed share,
+/// which bounds the harm where the model is wrong.
+const WORST_CHANCE: f64 = 9.0;
 /// Tails from which the smooth chance of lateness on a shared CPU is built.
 const TAIL_POINTS: usize = 8;
 const MAX_EVALUATIONS: usize = 40;
@@ -35,8 +45,7 @@ impl Rule {
     /// Believes the larger of two witnesses. The run queue misses requests that wait inside a task;
     /// the time lost is the backlog if work has come as fast as the top speed could serve it.
     pub fn step(&self, view: &View) -> (usize, Reason) {
-        // An empty CPU's speed is for the next request to arrive.
-        let backlog = (view.tasks.max(0.0) * self.per_task).max(view.lost * self.per_lost);
+        let backlog = (view.tasks * self.per_task).max(view.lost * self.per_lost);
         (self.ladder.step(backlog), Reason::Backlog(duration(backlog)))
     }
 }
@@ -53,11 +62,7 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     let late = |solution: &Solution| tails.iter().map(|&(backlog, weight)| weight * solution.tail(backlog)).sum();
     let late_at_top = late(&model.evaluate(&vec![0.0; menu.top()])?);
     let mut search = Search::weighted(&tails, problem.allowance.limit(late_at_top))
-        .max_threshold(if problem.is_visible && 7.0 > 0.0 {
-            0.7 * problem.latency * (1.0 - 0.5 * (1.0 - problem.estimate.load)) / -(7.0 * problem.allowance.late).ln()
-        } else {
-            problem.lost_budget * if problem.is_visible { 1.0 } else { 1.0 }
-        })
+        .max_threshold(greatest_threshold(problem))
         .max_evaluations(MAX_EVALUATIONS)
         .tolerance(TOLERANCE);
     if let Some(start) = start.filter(|start| start.ladder.len == menu.top()) {
@@ -67,7 +72,7 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     // The last threshold must be reached by the time that the budget is lost. Where the backlog is
     // hidden, the time lost is the backlog's only witness, and is never discounted.
     let to_top = thresholds.last().map_or(0.0, |last| last / problem.lost_budget);
-    let per_lost = if problem.is_visible { to_top * 1.0 } else { to_top.max(1.0) };
+    let per_lost = if problem.is_visible { to_top } else { to_top.max(1.0) };
     let per_task = if problem.is_visible { problem.estimate.job_size } else { problem.estimate.lump };
     Ok(Plan {
         rule: super::Rule::Thresholds(Rule { ladder: Ladder::new(thresholds), per_task, per_lost }),
@@ -75,6 +80,20 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
         late: tail,
         late_at_top,
     })
+}
+
+/// The work that a shared CPU does within the target while a backlog lasts: it runs between the
+/// load and the top speed, from half a sample late.
+fn shared_capacity(problem: &Problem) -> f64 {
+    (problem.latency - problem.period / 2.0) * (1.0 + problem.estimate.load) / 2.0
+}
+
+fn greatest_threshold(problem: &Problem) -> f64 {
+    if !problem.is_visible {
+        return problem.lost_budget;
+    }
+    let chance = (WORST_CHANCE * problem.allowance.late).min(0.5);
+    (FAIR_SHARE * shared_capacity(problem) / -chance.ln()).min(problem.latency)
 }
 
 /// The chance of lateness as a weighted sum of the backlog's tails: this is where the paper's `B`
@@ -86,10 +105,9 @@ fn tails(problem: &Problem) -> Vec<(f64, f64)> {
         let drained = (problem.latency - problem.period) * (1.0 + problem.estimate.load) / 2.0;
         return vec![(drained, 1.0)];
     }
-    // The chance rises smoothly with the backlog. Each tail stands for its rise over one stretch.
-    let chance = |backlog: f64| {
-        problem.late_when_sharing(backlog, problem.latency * (1.0 - 0.5 * (1.0 - problem.estimate.load)))
-    };
+    // The chance rises smoothly with the backlog. Each tail stands for its rise over one stretch,
+    // and the stretches grow geometrically from 3% of the target to three quarters of it.
+    let chance = |backlog: f64| problem.late_when_sharing(backlog, shared_capacity(problem));
     let edge = |point: f64| problem.latency * 0.03 * 1.5_f64.powf(point);
     (0..TAIL_POINTS)
         .map(|point| {
@@ -114,8 +132,9 @@ fn source(problem: &Problem) -> Result<Source> {
         return Source::new(&[vec![-starts, starts], vec![ends, -ends]], &[0.0, ON_RATE]);
     }
     // Phases whose rate has the variance v and the memory τ add 2·v·τ to the variance of the work.
-    let variance = (load * (estimate.lump - estimate.job_size) * 1.0 / BURST_MEMORY_SECS).max(0.1 * load);
-    let burst = (load + 0.2).max(0.85);
+    let burst = (load + BURST_RISE).max(BURST_RATE);
+    let measured = load * (estimate.lump - estimate.job_size) / BURST_MEMORY_SECS;
+    let variance = (BURST_WEIGHT * measured).max(LEAST_BURST_SHARE * (burst - load).powi(2));
     let calm = (load - variance / (burst - load)).max(load / 10.0);
     let share = (load - calm) / (burst - calm);
     let (up, down) = (share / BURST_MEMORY_SECS, (1.0 - share) / BURST_MEMORY_SECS);
