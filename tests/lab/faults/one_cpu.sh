@@ -1,0 +1,238 @@
+# Cases for a guest with one CPU, where waiting costs no real time.
+
+case_a_stop_and_a_kill_are_both_undone() {
+    if [ $kind != firmware ]; then
+        put scaling_governor ondemand
+        echo 61 >$CPU/cpufreq/ondemand/up_threshold
+    fi
+    before=$(settings)
+    pin 600000
+    for ending in stop "crash; restore" "crash; start; stop"; do
+        start
+        runs_at 600000
+        eval "$ending"
+        expect_as_before "$ending"
+    done
+}
+
+case_the_backend_chooses_itself() {
+    backend=setspeed
+    [ $kind != firmware ] || backend=limits
+    mkdir -p /etc
+    echo nobody:x:65534:65534::/:/bin/sh >/etc/passwd
+    su nobody -c "fluidfreq check --json" | grep -q "\"backend\": \"$backend\"" || fail "check does not say $backend"
+    su nobody -c "fluidfreq run --dry-run --duration 2s" 2>log || fail "a dry run needs root"
+    logs "would set"
+    su nobody -c "fluidfreq run --state-dir /lab/none" 2>log
+    [ $? = 3 ] || fail "a run without root did not exit 3"
+    logs "as root"
+    expect_as_before "another user"
+    start
+    logs "governing through $backend"
+}
+
+case_an_unloaded_governor_is_loaded_or_done_without() {
+    rmmod cpufreq_userspace
+    pin 600000
+    start
+    runs_at 600000
+    logs "governing through limits"
+    stop
+    expect_as_before "the fallback"
+    [ $kind != firmware ] || return 0
+    printf '#!/bin/sh\nfor last; do :; done\ninsmod /lab/$last.ko*\n' >modprobe
+    chmod +x modprobe
+    echo /lab/modprobe >/proc/sys/kernel/modprobe
+    start
+    echo /none >/proc/sys/kernel/modprobe
+    expect scaling_governor userspace
+}
+
+case_a_passing_cap_is_followed_and_does_not_last() {
+    cap 1008000
+    await is scaling_max_freq 1008000
+    pin 1608000
+    start
+    runs_at 1008000
+    [ $kind = table -o $kind = range ] || logs "hides any higher scaling_max_freq"
+    cap 0
+    runs_at 1608000
+    logs "using the full range"
+    for ending in stop "crash; restore"; do
+        cap 816000
+        logs "planning within 408 to 816 MHz"
+        eval "$ending"
+        cap 0
+        await is_as_before
+        start
+    done
+}
+
+case_a_cap_that_lifts_above_an_idle_cpu_is_noticed() {
+    cap 1008000
+    pin 600000
+    start
+    runs_at 600000
+    cap 0
+    logs "using the full range"
+    expect scaling_cur_freq 600000
+}
+
+case_an_administrators_limits_are_obeyed_and_kept() {
+    limit scaling_max_freq 1416000
+    limit scaling_min_freq 816000
+    before=$(settings)
+    pin 408000
+    start
+    runs_at 816000
+    pin 1800000
+    reload
+    runs_at 1416000
+    cap 600000
+    logs "planning within 600 to 600 MHz"
+    crash
+    restore
+    cap 0
+    await is_as_before
+}
+
+case_limits_set_during_the_run_are_obeyed_and_kept() {
+    pin 1608000
+    for ending in stop "crash; restore"; do
+        start
+        runs_at 1608000
+        put scaling_max_freq 1200000
+        put scaling_min_freq 600000
+        logs "planning within 600 to 1200 MHz"
+        runs_at 1200000
+        eval "$ending"
+        expect scaling_max_freq 1200000
+        expect scaling_min_freq 600000
+        limit scaling_max_freq 1800000
+        limit scaling_min_freq 408000
+    done
+}
+
+case_boost_moves_the_top() {
+    load_driver kind=$kind boost=1
+    pin 1800000
+    start
+    runs_at 1608000
+    echo 1 >$CPU/cpufreq/boost
+    runs_at 1800000
+    logs "using the full range, 408 to 1800 MHz"
+    echo 0 >$CPU/cpufreq/boost
+    runs_at 1608000
+    stop
+    echo 1 >$CPU/cpufreq/boost
+    await is_as_before
+}
+
+case_a_failing_driver_is_reported_once_then_summarised() {
+    pin 600000
+    start
+    runs_at 600000
+    echo 1 >$DRIVER/fail
+    pin 1608000
+    reload
+    logs "requests have no effect: it runs at 600 MHz"
+    sleep 90
+    logged_once "requests have no effect:"
+    logged_once "still, after 1 min: requests have no effect"
+    echo 0 >$DRIVER/fail
+    runs_at 1608000
+    logs "over, after"
+    stop
+    expect_as_before "a failing driver"
+}
+
+case_a_swapped_driver_is_governed_and_restored() {
+    pin 600000
+    start
+    for other in firmware range $kind $kind; do
+        runs_at 600000
+        load_driver kind=$other
+        sleep 0.1
+    done
+    runs_at 600000
+    rmmod labfreq
+    logs "the policy is gone"
+    insmod labfreq.ko khz=$STEPS kind=$kind
+    runs_at 600000
+    stop
+    expect_as_before "a swap"
+}
+
+case_someone_elses_governor_is_left() {
+    pin 600000
+    start
+    runs_at 600000
+    put scaling_governor performance
+    logs "steps back"
+    runs_at 1800000
+    sleep 5
+    stop
+    logged_once "steps back"
+    expect scaling_governor performance
+    expect scaling_min_freq 408000
+    expect scaling_max_freq 1800000
+}
+
+case_a_paused_daemon_carries_on() {
+    is_slow() { [ $(get scaling_cur_freq) -le 1200000 ]; }
+    start
+    for signal in STOP TSTP; do
+        await is_slow
+        kill -$signal $daemon
+        sleep 60
+        grep -q "T (stopped)" /proc/$daemon/status || fail "SIG$signal did not stop it"
+        [ $signal = STOP ] || expect scaling_cur_freq 1800000
+        kill -CONT $daemon
+    done
+    await is_slow
+    stop
+    expect_as_before "a pause"
+}
+
+case_a_second_instance_is_refused() {
+    pin 600000
+    start
+    for directory in $STATE /tmp/elsewhere; do
+        fluidfreq run --state-dir $directory 2>second && fail "it ran"
+        grep -q "already running" second || fail "$(cat second)"
+    done
+    runs_at 600000
+    stop
+    expect_as_before "a second instance"
+}
+
+case_a_full_or_read_only_state_directory_pins_nothing() {
+    mkdir -p $STATE
+    mount -t tmpfs -o size=64k tmpfs $STATE
+    pin 600000
+    for fault in "cat /dev/zero >$STATE/ballast" "mount -o remount,ro $STATE"; do
+        start
+        runs_at 600000
+        crash
+        eval "$fault" 2>/dev/null
+        restore
+        expect_as_before "a restore after $fault"
+        cat /dev/zero >>$STATE/ballast
+        fluidfreq run 2>log
+        [ $? = 3 ] || fail "it did not exit 3 after $fault"
+        expect_as_before "a start after $fault"
+        rm -f $STATE/ballast
+    done 2>/dev/null
+}
+
+case_a_damaged_state_pins_nothing() {
+    pin 600000
+    for damage in "truncate -s 0" "truncate -s 150" "sed -i s/policy0/policy9/"; do
+        start
+        runs_at 600000
+        crash
+        $damage $STATE/*.toml
+        restore
+        expect_as_before "$damage"
+    done
+}
