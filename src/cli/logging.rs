@@ -29,7 +29,7 @@ pub fn init() {
 
 /// Whether standard error is the stream that systemd names. A child inherits the name even when
 /// its own stream has been redirected.
-fn is_journal() -> bool {
+pub fn is_journal() -> bool {
     let own = fstat(io::stderr()).map(|stream| format!("{}:{}", stream.st_dev, stream.st_ino));
     own.is_ok_and(|own| std::env::var("JOURNAL_STREAM") == Ok(own))
 }

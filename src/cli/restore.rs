@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::{Failure, MachineArgs};
+use super::{Failure, MachineArgs, logging};
 use crate::input::printable;
 use crate::linux::{Cpufreq, Custody, Note, StateDir};
 
@@ -29,6 +29,8 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
         let line = printable(&note.to_string());
         if note.is_warning {
             tracing::warn!("{line}");
+        } else if logging::is_journal() {
+            tracing::info!("{line}");
         } else {
             printed = printed.and_then(|()| writeln!(out, "{line}"));
         }

@@ -50,6 +50,10 @@ impl<T> Mailbox<T> {
         if items.len() >= self.capacity {
             return Err(item);
         }
+        if items.is_empty() {
+            // Back to the start of the ring, so that its other pages need never be resident.
+            items.clear();
+        }
         items.push_back(item);
         drop(items);
         self.wake_reader();
