@@ -79,10 +79,11 @@ fn suite(criterion: &mut Criterion) {
 fn growth(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("growth");
     group.sampling_mode(SamplingMode::Flat);
-    for seconds in [40, 400, 4000] {
-        let (load, mut text) = (built_in("bursty", seconds), String::new());
-        for job in load.jobs() {
-            writeln!(text, "{:.6} {:.9}", job.arrival_ns as f64 / 1e9, job.work_ns as f64 / 1e9)
+    let load = built_in("bursty", 4000);
+    for requests in [6_000, 60_000, 600_000] {
+        let mut text = String::new();
+        for job in &load.jobs()[..requests] {
+            writeln!(text, "{:011.6} {:.9}", job.arrival_ns as f64 / 1e9, job.work_ns as f64 / 1e9)
                 .expect("a string takes text");
         }
         let read_and_replay = || {
@@ -90,7 +91,7 @@ fn growth(criterion: &mut Criterion) {
                 trace::parse(&text, "", &TableOptions::default(), &Scaling::default()).expect("it is a job file");
             joules(&trace.workload, POOL_THREADS, Contender::Fluidfreq)
         };
-        let (requests, bytes) = (load.jobs().len(), text.len() + peak_bytes(|| _ = read_and_replay()));
+        let bytes = text.len() + peak_bytes(|| _ = read_and_replay());
         println!("growth/{requests} requests: at most {bytes} bytes of heap, {} a request", bytes / requests);
         group.throughput(Throughput::Elements(requests as u64));
         group.bench_function(BenchmarkId::new("requests", requests), |bencher| bencher.iter(read_and_replay));

@@ -7,7 +7,7 @@
 //! end
 //! ```
 //!
-//! A frequency of 0 is unknown. Without `end` the recording was cut short.
+//! Frequencies are read at the end of the interval, and 0 is unknown. Without `end` the recording was cut short.
 
 use std::io::{self, BufRead, Read, Write};
 use std::time::Duration;
@@ -169,11 +169,22 @@ fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Host, Fault> {
         .map_err(|problem| Fault::at(number, format!("the header is damaged ({problem}); record again")))
 }
 
+/// The mean of the readings at an interval's two ends, of those that are known. A governor raises the
+/// frequency in answer to work, so the later reading alone would overstate the work done.
+fn mean_frequencies(earlier: &mut [u64], later: &[u64]) -> Vec<u64> {
+    let mean = |(earlier, &later): (&mut u64, &u64)| match std::mem::replace(earlier, later) {
+        earlier if earlier == 0 || later == 0 => earlier.max(later),
+        earlier => earlier.midpoint(later),
+    };
+    earlier.iter_mut().zip(later).map(mean).collect()
+}
+
 pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, Fault> {
     let mut lines = Lines { reader, bytes: Vec::new(), number: 0 };
     let host = read_header(&mut lines)?;
     let mut inference = Inference::new(&host, scaling);
     let (cpus, width) = (host.cpus.len(), 1 + host.cpus.len() + host.policies.len());
+    let mut earlier_khz = vec![0; host.policies.len()];
     while let Some((number, line)) = lines.next()?.filter(|_| !inference.is_full()) {
         if line == END {
             return match lines.next()? {
@@ -183,9 +194,8 @@ pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, Fault> {
         }
         match line.split_whitespace().map(str::parse).collect::<Result<Vec<u64>, _>>() {
             Ok(row) if row.len() == width => {
-                inference
-                    .add(row[0], &row[1..=cpus], &row[cpus + 1..])
-                    .map_err(|problem| Fault::at(number, problem))?;
+                let khz = mean_frequencies(&mut earlier_khz, &row[cpus + 1..]);
+                inference.add(row[0], &row[1..=cpus], &khz).map_err(|problem| Fault::at(number, problem))?;
             }
             _ => {
                 let problem = format!("{} is not a row of {width} whole numbers; delete the line", quoted(&line));
@@ -231,6 +241,12 @@ mod tests {
         assert_eq!((work(0), work(1)), (7_500_000u64, 30_000_000u64));
         assert_eq!((trace.workload.duration(), trace.host), (Duration::from_millis(60), Some(host)));
         assert!(matches!(&trace.notes[..], [note] if note.contains("inferred")), "{:?}", trace.notes);
+    }
+
+    #[test]
+    fn an_interval_runs_at_the_mean_of_the_known_frequencies_at_its_ends() {
+        let mut earlier = [0];
+        assert_eq!([600, 1800, 0, 0].map(|khz| mean_frequencies(&mut earlier, &[khz])[0]), [600, 1200, 1800, 0]);
     }
 
     #[test]

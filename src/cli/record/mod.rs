@@ -134,7 +134,9 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     // Nothing is lost if nobody reads this.
     let _ = writeln!(io::stderr(), "Recording to {name}; Ctrl-C ends it.");
     let (length, busy) = record(&args, &mut source, &mut file).map_err(|failure| match failure {
-        Failure::Output(error) => Failure::Other(format!("cannot write {name}: {error}; it opens up to the cut")),
+        Failure::Output(error) => {
+            Failure::Other(format!("cannot write {name}: {error}; what was written before can be replayed"))
+        }
         other => other,
     })?;
     let percent = 100.0 * busy.div_duration_f64(length) / cpus as f64;

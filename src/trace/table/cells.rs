@@ -10,7 +10,7 @@ use super::rows::{Kind, Separator, Table};
 use crate::trace::{Fault, quoted};
 
 /// Each request's values, as the file has them.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Values {
     /// Numbers in the column's unit, or timestamps in seconds from the first row's.
     pub times: Vec<f64>,
@@ -141,7 +141,8 @@ impl Clock {
     }
 }
 
-pub fn read(table: &Table, layout: &Layout, options: &TableOptions) -> Result<Values, Fault> {
+/// There are at most `lines` rows.
+pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize) -> Result<Values, Fault> {
     let time = &layout.time[0];
     let is_dated = time.kind != Kind::Number;
     let numeric: Vec<&Column> = layout.size.iter().chain((!is_dated).then_some(time)).collect();
@@ -150,7 +151,8 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions) -> Result<Va
     let order = options.date_order.or((!is_dated).then_some(DateOrder::DayFirst));
     let mut clock = Clock { order: order.map_or_else(|| date_order(table, layout), Ok)?, first: None, previous_ns: 0 };
 
-    let mut values = Values { sizes: vec![Vec::new(); layout.size.len()], ..Values::default() };
+    let sizes = layout.size.iter().map(|_| Vec::with_capacity(lines)).collect();
+    let mut values = Values { times: Vec::with_capacity(lines), sizes, first_step_back: None };
     table.for_each(|line, cells| {
         let refuse = |column: &Column, text: &str, problem: &str| match text {
             "" => Fault::at(line, format!("{} is empty; fill it in, or delete the row", column.label)),

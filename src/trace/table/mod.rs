@@ -63,7 +63,8 @@ pub fn read(
     options: &TableOptions,
     is_rescaled: bool,
 ) -> Result<(Vec<Job>, Vec<String>), Fault> {
-    if text.lines().filter(|line| !line.is_empty()).nth(MAX_REQUESTS + SPARE_LINES).is_some() {
+    let lines = text.lines().filter(|line| !line.is_empty()).take(MAX_REQUESTS + SPARE_LINES + 1).count();
+    if lines > MAX_REQUESTS + SPARE_LINES {
         return Err(format!("there are more rows than the limit of {MAX_REQUESTS}; replay a part of the file").into());
     }
     if text.trim_start().starts_with(['{', '<']) {
@@ -71,7 +72,7 @@ pub fn read(
     }
     let table = Table::new(text)?;
     let layout = Layout::find(&table, name, options)?;
-    let values = cells::read(&table, &layout, options)?;
+    let values = cells::read(&table, &layout, options, lines)?;
     let mut reading = Reading { line: table.line, layout: &layout, options, notes: Vec::new() };
     let sizes = reading.sizes(&values, is_rescaled)?;
     let arrivals = reading.arrivals(values)?;

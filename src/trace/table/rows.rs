@@ -43,6 +43,9 @@ impl Kind {
     }
 }
 
+/// A line's number, its cells, and what each holds.
+type Row = (usize, Vec<String>, Vec<Kind>);
+
 #[derive(Debug)]
 pub struct Table<'a> {
     text: &'a str,
@@ -146,7 +149,7 @@ fn commonest<T: Copy + PartialEq>(values: &[T]) -> Option<T> {
 impl<'a> Table<'a> {
     pub fn new(text: &'a str) -> Result<Self, Fault> {
         let separator = separator(text);
-        let mut sample: Vec<(usize, Vec<String>, Vec<Kind>)> = Vec::new();
+        let mut sample: Vec<Row> = Vec::new();
         split(text, separator, |line, cells| {
             sample.push((
                 line,
@@ -167,16 +170,23 @@ impl<'a> Table<'a> {
             });
         };
 
-        // The header is the last full row of words above the first typical row. Without one, the data
-        // starts at the first row that begins with a value or is as wide as the data.
+        // The header is the last full row of words above the first typical row, a row of units aside.
+        // Without one, the data starts at the first row that begins with a value or is as wide as the data.
         let above = &sample[..sample.iter().position(|row| row.2 == kinds).unwrap_or(0)];
+        let has = |cells: &[String], test: fn(&str) -> bool| cells.iter().any(|cell| test(cell));
+        let is_header = |row: &Row| !has_value(&row.2) && row.1.len() >= kinds.len();
         let (above, units) = match above {
-            [.., _, last] if last.1.iter().any(|cell| is_unit(cell)) && !last.1.iter().any(|cell| is_role(cell)) => {
+            [.., names, last]
+                if is_header(names)
+                    && !has_value(&last.2)
+                    && !has(&last.1, is_role)
+                    && (has(&names.1, is_role) || has(&last.1, is_unit)) =>
+            {
                 (&above[..above.len() - 1], last.1.clone())
             }
             _ => (above, Vec::new()),
         };
-        let header = above.iter().rfind(|row| !has_value(&row.2) && row.1.len() >= kinds.len());
+        let header = above.iter().rfind(|row| is_header(row));
         let is_data = |found: &[Kind]| has_value(&found[..1]) || (has_value(found) && found.len() == kinds.len());
         let line = header.or(sample.iter().find(|row| is_data(&row.2))).map_or(1, |row| row.0);
         Ok(Self { text, separator, header: header.map(|row| row.1.clone()), units, line, kinds })

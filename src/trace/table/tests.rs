@@ -33,6 +33,7 @@ fn the_same_requests_are_read_however_they_were_saved() {
         "when,work_ms\n01/02/2024 10:00:00,2.5\n01/02/2024 10:00:00.25,1\n01/02/2024 10:00:01.5,4\n",
         "time,user,work\ns,,ms\n0,a,2.5\n0.25,b,1\n1.5,c,4\n",
         "time;work;user\n[s];[ms];name\n0;2,5;a\n0.25;1;b\n1.5;4;c\n",
+        "time_s,work_ms,weight\n-,-,kg\n0,2.5,1\n0.25,1,1\n1.5,4,1\n",
         "```\n0 0.0025\n0.25 0.001\n1.5 0.004\n```\n",
         "time,work_ms\n10:00:01.5,4\n10:00:00,2.5\n10:00:00.25,1\n",
     ] {

@@ -123,7 +123,7 @@ impl Chart {
     /// Text beside a point, in the nearest place that is free. A line leads to one that is further off.
     pub fn label(&mut self, point: (f64, f64), class: &str, text: &str) {
         let ((x, y), width) = (self.pixel(point), CHARACTER.0 * text.len() as f64);
-        let rows: [f64; 11] = [0.0, -11.0, 11.0, -26.0, 26.0, -41.0, 41.0, -56.0, 56.0, -71.0, 71.0];
+        let rows: [f64; 11] = [-11.0, 0.0, 11.0, -26.0, 26.0, -41.0, 41.0, -56.0, 56.0, -71.0, 71.0];
         let gap = |row: f64| 7.0 + row.abs() / 3.0;
         let corners =
             rows.into_iter().flat_map(|row| [x + gap(row), x - gap(row) - width].map(|left| (left, y + row - 7.0)));
