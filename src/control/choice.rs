@@ -154,3 +154,57 @@ impl Choice {
         (record.overspent + prior * TRUST_SECS) / (record.work + TRUST_SECS)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Reviews with `switching` at `cost` times the predicted cost of `ramp`.
+    fn review(choice: &mut Choice, cost: f64) -> Policy {
+        choice.advance(REVIEW_SECS, 0.0, 1.0);
+        assert!(choice.is_review_due());
+        let plans = [(Policy::Ramp, 1.0), (Policy::Switching, cost)];
+        choice.review(plans.map(|(policy, cost)| Plan::predicting(policy, cost, (0.0, 0.0))).iter());
+        choice.policy()
+    }
+
+    #[test]
+    fn only_a_clear_and_lasting_lead_changes_the_policy() {
+        let mut choice = Choice::new(Policy::Auto);
+        for cost in [0.97, 0.97, 0.97, 0.8, 0.8, 1.0, 0.8, 0.8] {
+            assert_eq!(review(&mut choice, cost), Policy::Ramp);
+        }
+        assert_eq!(review(&mut choice, 0.8), Policy::Switching);
+        assert_eq!(choice.why().to_string(), "it is predicted 20% cheaper than ramp");
+    }
+
+    #[test]
+    fn a_policy_seen_to_overspend_loses_its_place_for_good() {
+        let mut choice = Choice::new(Policy::Auto);
+        choice.advance(1.0, 20.0, 1.0);
+        assert_eq!((0..3).map(|_| review(&mut choice, 0.8)).last(), Some(Policy::Switching));
+        choice.advance(1.0, 20.0, 1.5);
+        let later: Vec<Policy> = (0..9).map(|_| review(&mut choice, 0.8)).collect();
+        assert!(later[2..].iter().all(|&policy| policy == Policy::Ramp), "{later:?}");
+    }
+
+    #[test]
+    fn a_policy_that_missed_is_barred_for_a_while() {
+        let mut choice = Choice::new(Policy::Auto);
+        choice.set_visible(true);
+        choice.abandon();
+        assert_eq!((choice.policy(), choice.why()), (Policy::Ramp, Why::Missed(Policy::Thresholds)));
+        assert!(!choice.is_open_to(Policy::Thresholds));
+        choice.advance(BAN_SECS, 0.0, 1.0);
+        assert!(choice.is_open_to(Policy::Thresholds));
+    }
+
+    #[test]
+    fn a_configured_policy_is_never_left() {
+        let mut choice = Choice::new(Policy::Switching);
+        choice.set_visible(true);
+        choice.abandon();
+        choice.advance(1e4, 0.0, 1.0);
+        assert!(choice.policy() == Policy::Switching && !choice.is_review_due());
+    }
+}

@@ -63,7 +63,7 @@ impl Governor {
         }
         self.pace.set_machine(cpus, has_only_ticks);
         self.pace.advance(wall, busiest, is_running);
-        self.roaming.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 });
+        self.roaming.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 }, sample.runnable);
 
         let (awake, is_dozing) = (self.awake_period(), self.pace.is_dozing());
         let roaming = self.roaming.spell(settled).filter(|_| cpus > 1);

@@ -174,3 +174,58 @@ impl Guard {
         };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The guard after `cycles` cycles of 100 requests. Shares are (in all, at the top speed).
+    fn after(mut guard: Guard, cycles: u32, seen: (f64, f64), predicted: (f64, f64)) -> Guard {
+        for cycle in 0..cycles {
+            // Lateness comes in every other cycle.
+            let clump = f64::from(cycle % 2) * 200.0;
+            let tally = Tally { requests: 100.0, late: seen.0 * clump, late_at_top: seen.1 * clump };
+            guard.add(&tally, Some(&Plan::predicting(Policy::Ramp, 1.0, predicted)));
+            guard.advance(CYCLE_SECS, Some(Policy::Ramp));
+        }
+        guard
+    }
+
+    fn fresh(seen: (f64, f64), predicted: (f64, f64)) -> Guard {
+        after(Guard::new(0.1, 0.01), 200, seen, predicted)
+    }
+
+    fn bias(guard: &Guard) -> f64 {
+        guard.allowance(Policy::Ramp, true).excess_bias
+    }
+
+    #[test]
+    fn a_plan_that_is_right_is_left_alone() {
+        let guard = fresh((0.009, 0.0), (0.009, 0.0));
+        assert_eq!((bias(&guard), guard.verdict()), (1.0, Verdict::Held));
+        assert!(guard.late().is_some_and(|late| late.low < 0.009 && 0.009 < late.high));
+    }
+
+    #[test]
+    fn an_optimistic_plan_is_tightened_by_its_error_and_other_policies_are_not() {
+        let guard = fresh((0.036, 0.0), (0.009, 0.0));
+        assert!((3.4..4.4).contains(&bias(&guard)), "{}", bias(&guard));
+        assert_eq!(guard.verdict(), Verdict::Missed);
+        assert_eq!(guard.allowance(Policy::Thresholds, true).excess_bias, 1.0);
+    }
+
+    #[test]
+    fn a_pessimistic_plan_is_relaxed_only_where_the_queue_is_visible() {
+        let guard = fresh((0.002, 0.0), (0.009, 0.0));
+        assert!((0.25..0.5).contains(&bias(&guard)), "{}", bias(&guard));
+        assert_eq!(guard.allowance(Policy::Ramp, false).excess_bias, 1.0);
+    }
+
+    #[test]
+    fn nothing_winds_up_while_the_target_is_out_of_reach() {
+        let guard = after(Guard::new(0.1, 0.01), 2000, (0.3, 0.3), (0.009, 0.001));
+        assert_eq!(guard.verdict(), Verdict::OutOfReach);
+        assert!(bias(&guard) <= 1.0, "{}", bias(&guard));
+        assert_eq!(after(guard, 400, (0.002, 0.0), (0.009, 0.0)).verdict(), Verdict::Held);
+    }
+}

@@ -178,3 +178,41 @@ impl Levels {
         self.counted - counted
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_level_held_for_the_target_counts_once() {
+        let mut levels = Levels::default();
+        // Levels 1 and 2 last from age 0 to 25. Levels 3 to 5 last 8, and level 3 then lasts 12.
+        let queue = [[2.0; 2].as_slice(), &[5.0; 9], &[2.0; 2], &[3.0; 13]].concat();
+        let late: f64 = (0..).zip(queue).map(|(age, tasks)| levels.observe(tasks, age.into(), (age - 10).into())).sum();
+        assert_eq!(late, 3.0);
+    }
+
+    fn close(stages: &[(f64, f64)], job_size: f64, is_paced: bool) -> Tally {
+        let mut spell = Spell::default();
+        stages.iter().for_each(|&(seconds, speed)| spell.run(seconds, speed));
+        Lateness::default().close(&spell, &Requests { job_size, is_visible: false, is_paced }, 0.1)
+    }
+
+    #[test]
+    fn a_busy_period_within_the_target_has_no_late_request() {
+        assert_eq!(close(&[(0.099, 0.3)], 0.02, false).late, 0.0);
+    }
+
+    #[test]
+    fn a_long_busy_period_is_suspect_only_if_its_jobs_are_large() {
+        let stages = [(0.15, 0.35), (0.2, 0.9)];
+        let share = |job_size| close(&stages, job_size, false).late / close(&stages, job_size, false).requests;
+        assert!(share(0.0002) < 1e-6 && share(0.01) > 0.05, "{} {}", share(0.0002), share(0.01));
+    }
+
+    #[test]
+    fn a_paced_request_is_timed_directly() {
+        assert_eq!(close(&[(0.12, 0.5)], 0.001, true), Tally { requests: 1.0, late: 1.0, late_at_top: 0.0 });
+        assert_eq!(close(&[(0.12, 1.0)], 0.001, true), Tally { requests: 1.0, late: 1.0, late_at_top: 1.0 });
+    }
+}

@@ -89,3 +89,38 @@ fn least_useful(points: &[Step]) -> Option<(usize, f64)> {
     });
     (1..).zip(savings).min_by(|a, b| a.1.total_cmp(&b.1))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{Policy, Target};
+
+    fn mhz_kept(table: &[(u32, f64)], idle_watts: f64) -> Vec<u32> {
+        let steps = table.iter().map(|&(mhz, watts)| Step { frequency: KiloHertz(mhz * 1000), watts }).collect();
+        let (target, policy) = (Target::default(), Policy::Auto);
+        let domain = Domain { cpus: vec![0], steps, full_speed: KiloHertz(2_000_000), idle_watts, target, policy };
+        Menu::of(&domain).frequencies().iter().map(|frequency| frequency.0 / 1000).collect()
+    }
+
+    #[test]
+    fn steps_above_the_hull_are_dropped() {
+        // 500 costs no less per cycle than 1000, and 1500 lies above the line from 1000 to 2000.
+        assert_eq!(mhz_kept(&[(500, 0.5), (1000, 1.0), (1500, 2.6), (2000, 4.0)], 0.0), [1000, 2000]);
+    }
+
+    #[test]
+    fn idle_power_decides_whether_the_slowest_step_pays() {
+        let table = [(500, 1.2), (1000, 2.0), (2000, 6.0)];
+        assert_eq!(mhz_kept(&table, 0.0), [1000, 2000]);
+        assert_eq!(mhz_kept(&table, 1.0), [500, 1000, 2000]);
+    }
+
+    #[test]
+    fn a_long_table_is_thinned_and_a_flat_or_empty_one_leaves_the_top() {
+        let cubic: Vec<_> = (1..=200).map(|k| (10 * k, f64::from(k).powi(3))).collect();
+        let kept = mhz_kept(&cubic, 0.0);
+        assert!(kept.len() == MAX_STEPS && kept.last() == Some(&2000), "{kept:?}");
+        assert_eq!(mhz_kept(&[(500, 0.0), (1000, 0.0)], 0.0), [1000]);
+        assert_eq!(mhz_kept(&[], 0.0), [2000]);
+    }
+}

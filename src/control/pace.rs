@@ -73,3 +73,38 @@ impl Pace {
         DOZE_SECS.max(self.cost / GREATEST_COST)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn costing(micros: f64, cpus: usize) -> Pace {
+        let mut pace = Pace::default();
+        pace.set_machine(cpus, false);
+        pace.set_cost(micros * 1e-6);
+        pace
+    }
+
+    #[test]
+    fn the_period_follows_the_target_and_stretches_with_the_cost() {
+        assert_eq!(costing(25.0, 1).period_for(0.1), Some(0.01));
+        assert_eq!(costing(25.0, 1).period_for(0.3), Some(0.03));
+        assert!(costing(1000.0, 256).period_for(0.1).is_some_and(|period| (0.014..0.016).contains(&period)));
+        assert_eq!(costing(2000.0, 4).period_for(0.1), Some(0.025));
+    }
+
+    #[test]
+    fn a_target_that_gets_too_few_samples_gets_no_period() {
+        assert_eq!(costing(25.0, 1).period_for(0.005), None);
+        assert_eq!(costing(5000.0, 256).period_for(0.1), None);
+    }
+
+    #[test]
+    fn background_work_does_not_stop_a_doze_and_real_work_ends_it() {
+        let mut pace = costing(25.0, 1);
+        (0..400).for_each(|k| pace.advance(0.01, if k % 50 == 0 { 0.005 } else { 0.0 }, false));
+        assert!(pace.is_dozing());
+        pace.advance(DOZE_SECS, 0.03, false);
+        assert!(!pace.is_dozing());
+    }
+}

@@ -2,7 +2,7 @@
 //!
 //! `/proc/schedstat` counts a task's run only when it is switched out, so a CPU with one long task
 //! looks frozen, just like an idle one. `/proc/stat` tells them apart, but only in 10 ms ticks.
-//! Where neither proves that the CPU idled it counts as busy throughout, which errs towards speed.
+//! Where neither shows that the CPU idled it counts as busy throughout, which errs towards speed.
 
 use super::Interval;
 use crate::control::{CpuCounters, TICK};
@@ -13,6 +13,8 @@ const TICK_SECS: f64 = TICK.as_secs_f64();
 const JITTER_SECS: f64 = 150e-6;
 /// An idle CPU's tick count must move within this long; one that has not was taken for idle wrongly.
 const IDLE_PROOF_SECS: f64 = 2.5 * TICK_SECS;
+/// For how long after a proof of idleness a mere sign of it is believed.
+const LIKELY_SECS: f64 = 4.5 * TICK_SECS;
 
 /// Follows one CPU's counters.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +26,7 @@ pub struct Reader {
     /// The least that the current task can have run, if the CPU has not idled since the last proof.
     stretch: f64,
     since_idle: f64,
+    since_proof: f64,
     is_up_to_date: bool,
 }
 
@@ -111,8 +114,18 @@ impl Reader {
             (false, false) => State::Running,
         };
         let woke = was == State::Idle && switched && !self.is_up_to_date;
-        let unbroken = !(idled || overdrawn || woke || self.state == State::Idle);
-        if !unbroken || nothing_pending {
+        let is_proven = idled || overdrawn || woke || self.state == State::Idle;
+        self.since_proof = if is_proven { 0.0 } else { self.since_proof + wall };
+        // A task that interrupts another makes two switches, and one that follows another has waited.
+        // So an odd count with no waiting means a wake-up from idle, unless tasks hand work to each
+        // other: that is why it is believed only soon after a proof.
+        let is_likely = self.state == State::Unknown
+            && switches % 2.0 == 1.0
+            && waited < JITTER_SECS * switches
+            && self.stretch > JITTER_SECS
+            && self.since_proof < LIKELY_SECS;
+        let unbroken = !(is_proven || is_likely);
+        if is_proven || nothing_pending {
             self.stretch = 0.0;
         }
 
@@ -149,5 +162,108 @@ impl Reader {
         let unbroken = idle == 0.0;
         let tasks = if unbroken { 1.0 } else { (busy / wall).min(1.0) };
         Interval { wall, busy, unbroken, tasks, waited: 0.0, switches: None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::control::{SchedCounters, TickCounters};
+
+    /// A CPU that does not host the sampler, read every 10 ms.
+    #[derive(Default)]
+    struct Cpu {
+        reader: Reader,
+        sched: SchedCounters,
+        idle_ticks: u64,
+    }
+
+    impl Cpu {
+        fn idle() -> Self {
+            let mut cpu = Self::default();
+            assert_eq!(cpu.read(), None, "the first counters are only a baseline");
+            assert_eq!(cpu.after(0.0, 0, 1).busy, 0.0);
+            cpu
+        }
+
+        fn read(&mut self) -> Option<Interval> {
+            let ticks = Some(TickCounters { idle: self.idle_ticks, ..TickCounters::default() });
+            self.reader.read(&CpuCounters { sched: Some(self.sched), ticks }, Some(0.01), false, 1)
+        }
+
+        fn after(&mut self, ran_ms: f64, switches: u64, idle_ticks: u64) -> Interval {
+            self.sched.run_ns += (ran_ms * 1e6) as u64;
+            self.sched.switches += switches;
+            self.idle_ticks += idle_ticks;
+            self.read().unwrap()
+        }
+    }
+
+    #[test]
+    fn a_lone_task_is_seen_while_its_counters_are_frozen_and_counted_once() {
+        let mut cpu = Cpu::idle();
+        let mut busy = cpu.after(0.0, 1, 0).busy;
+        for _ in 0..50 {
+            let interval = cpu.after(0.0, 0, 0);
+            assert!(interval.unbroken && interval.tasks == 1.0);
+            busy += interval.busy;
+        }
+        let last = cpu.after(509.0, 0, 0);
+        assert!(!last.unbroken && last.tasks == 0.0);
+        assert_relative_eq!(busy + last.busy, 0.509, epsilon = 1e-9);
+    }
+
+    #[test]
+    fn interruptions_do_not_break_a_long_computation() {
+        let mut cpu = Cpu::idle();
+        cpu.after(0.0, 1, 0);
+        assert!((0..50).all(|k| cpu.after(if k % 2 == 0 { 7.0 } else { 13.0 }, 2, 0).unbroken));
+    }
+
+    #[test]
+    fn tasks_that_hand_work_to_each_other_soon_count_as_unbroken() {
+        let mut cpu = Cpu::idle();
+        cpu.after(0.0, 1, 0);
+        let unbroken: Vec<bool> = (0..50).map(|k| cpu.after(if k == 0 { 6.0 } else { 10.0 }, 1, 0).unbroken).collect();
+        assert!(unbroken[5..].iter().all(|&unbroken| unbroken), "{unbroken:?}");
+    }
+
+    #[test]
+    fn missing_time_proves_idleness_before_a_tick_does() {
+        let mut cpu = Cpu::idle();
+        cpu.after(4.0, 2, 0);
+        assert!(cpu.after(4.0, 2, 0).unbroken);
+        assert!(!cpu.after(4.0, 2, 0).unbroken);
+    }
+
+    #[test]
+    fn a_cpu_taken_for_idle_whose_idle_time_stands_still_is_running() {
+        let mut cpu = Cpu::idle();
+        let last = (0..3).map(|_| cpu.after(0.0, 0, 0)).last().unwrap();
+        assert!(last.unbroken && last.busy > 0.009);
+    }
+
+    #[test]
+    fn counters_that_run_backwards_give_a_new_baseline() {
+        let mut cpu = Cpu::idle();
+        cpu.after(5.0, 2, 0);
+        cpu.sched = SchedCounters::default();
+        assert_eq!(cpu.read(), None);
+        assert_relative_eq!(cpu.after(3.0, 1, 1).busy, 0.003);
+    }
+
+    #[test]
+    fn ticks_alone_give_the_right_total() {
+        let mut reader = Reader::default();
+        let busy: f64 = (0..=1000)
+            .filter_map(|k| {
+                let ticks = Some(TickCounters { idle: k * 77 / 100, busy: 0, steal: k * 11 / 100 });
+                reader.read(&CpuCounters { sched: None, ticks }, Some(0.011), false, 0)
+            })
+            .map(|interval| interval.busy)
+            .sum();
+        assert_relative_eq!(busy, 11.0 - 7.7 - 1.1, max_relative = 0.03);
     }
 }

@@ -19,7 +19,7 @@ pub struct Interval {
     pub wall: f64,
     /// Time spent running tasks. The kernel reports some of it late, so it can exceed `wall`.
     pub busy: f64,
-    /// Whether the CPU may have been busy throughout. False only when there is proof of idleness.
+    /// Whether the CPU may have been busy throughout. False only on evidence of idleness.
     pub unbroken: bool,
     /// Runnable tasks at the end. A fraction where it is not known whether one is running.
     pub tasks: f64,

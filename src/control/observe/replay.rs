@@ -23,3 +23,17 @@ impl Replay {
 }
 
 const MAX_BACKLOG_SECS: f64 = 1.0;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn work_done_at_twice_the_decided_speed_takes_twice_as_long() {
+        let mut replay = Replay::default();
+        let mut after = |busy| replay.at_speed(&Interval { wall: 0.01, busy, ..Interval::default() }, 1.0, 0.5);
+        let (first, second) = (after(0.008), after(0.0));
+        assert!(first.unbroken && !second.unbroken);
+        assert!((first.busy + second.busy - 0.016).abs() < 1e-12);
+    }
+}

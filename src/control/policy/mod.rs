@@ -5,6 +5,8 @@
 
 mod ramp;
 mod switching;
+#[cfg(test)]
+mod tests;
 mod thresholds;
 
 use std::time::Duration;
