@@ -41,6 +41,28 @@ fn a_constant_source_rests_between_the_speeds_around_its_rate() {
 }
 
 #[test]
+fn a_source_that_always_sends_at_the_top_speed_is_unstable() {
+    // Its mean rate is a sum that may round to just under that speed.
+    for leaving in 1..50 {
+        let plant = Plant::new(vec![vec![0.0, f64::from(leaving)], vec![0.3, 0.0]], &[0.7, 0.7], &[0.1, 0.7]);
+        let refused = Model::new(&plant.source(), &plant.speeds, &plant.power);
+        assert!(matches!(refused, Err(Error::Unstable { arriving: 0.7, served: 0.7 })), "{refused:?}");
+    }
+}
+
+#[test]
+fn a_nearly_idle_cpu_is_solved_as_exactly_as_a_busy_one() {
+    for (seed, load) in (0..20).zip([1e-3, 1e-6, 1e-9, 1e-12].into_iter().cycle()) {
+        let plant = Plant::cpu(seed, load);
+        let best = plant.model().optimise(&Search::new(0.1, 0.01).min_spacing(1e-3)).unwrap();
+        let solution = plant.model().evaluate(&best.thresholds).unwrap();
+        let served = solution.speed_time().iter().zip(&plant.speeds).map(|(time, speed)| time * speed).sum();
+        assert_close(served, plant.source().mean_rate(), 1e-9, &format!("seed {seed}"));
+        assert!(best.converged, "seed {seed}: {best:?}");
+    }
+}
+
+#[test]
 fn transient_states_change_nothing() {
     let speeds = [0.5, 1.2, 2.0];
     let jumps = vec![vec![0.0, 1.0, 1.0], vec![0.0, 0.0, 1.0], vec![0.0, 2.0, 0.0]];

@@ -42,7 +42,8 @@ impl Model {
     /// If the thresholds are not as described, or the arithmetic fails its own check.
     pub fn evaluate(&self, thresholds: &[f64]) -> Result<Solution> {
         self.buffer.check_thresholds("thresholds", thresholds)?;
-        self.solver().solution(thresholds)
+        let by_doubling = |_| Layers::new(&self.buffer).solver(&self.buffer).solution(thresholds);
+        self.solver().solution(thresholds).or_else(by_doubling)
     }
 
     /// The thresholds of least mean power among those that `search` allows.

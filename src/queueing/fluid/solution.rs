@@ -9,7 +9,7 @@ use super::model::{Buffer, level};
 use super::passage::Layer;
 use crate::queueing::{Error, Result};
 
-/// How far the fluid served may be from the fluid that arrives, relative to the top speed.
+/// How far the fluid served may be from the fluid that arrives, relative to the latter.
 const BALANCE_TOLERANCE: f64 = 1e-6;
 
 /// The steady state of a buffer. Times are shares of all time.
@@ -125,15 +125,15 @@ impl Solution {
         self.density = density;
         self.region_time[0] += self.edge_time[0];
         self.mean_power = self.speed_time.iter().zip(&buffer.power).map(|(time, power)| time * power).sum();
-        check_balance(buffer, self.served)?;
+        check_balance(buffer, self.speed_time.iter().sum(), self.served)?;
         let finite = self.mean_backlog.is_finite() && self.mean_power.is_finite();
         finite.then_some(self).ok_or(Error::NoConvergence { what: "the mean backlog and power" })
     }
 }
 
 /// All that arrives is served. No method assumes so, which makes this a check on each of them.
-pub(super) fn check_balance(buffer: &Buffer, served: f64) -> Result<()> {
-    let allowed = BALANCE_TOLERANCE * buffer.speeds[buffer.thresholds()];
-    let balanced = (served - buffer.source.mean_rate()).abs() <= allowed;
+pub(super) fn check_balance(buffer: &Buffer, time: f64, served: f64) -> Result<()> {
+    let near = |found: f64, wanted: f64| (found - wanted).abs() <= BALANCE_TOLERANCE * wanted;
+    let balanced = near(time, 1.0) && near(served, buffer.source.mean_rate());
     balanced.then_some(()).ok_or(Error::NoConvergence { what: "the balance of fluid in and out" })
 }

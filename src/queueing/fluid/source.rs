@@ -49,7 +49,12 @@ impl Source {
             generator[(u, u)] = -generator.row(u).sum();
         }
         let rates: Vec<f64> = order.iter().map(|&u| input_rates[u]).collect();
-        let mean_rate = markov::stationary(generator.clone()).iter().zip(&rates).map(|(p, rate)| p * rate).sum();
+        let mean: f64 = markov::stationary(generator.clone()).iter().zip(&rates).map(|(p, rate)| p * rate).sum();
+        if !mean.is_finite() {
+            return Err(Error::NoConvergence { what: "the source's stationary law" });
+        }
+        // Rounding must not make a buffer that can never drain look stable.
+        let mean_rate = mean.clamp(rates[kept - 1], rates[0]);
         Ok(Self { generator, rates, mean_rate, order, given: states })
     }
 

@@ -239,7 +239,7 @@ impl<const N: usize> Sweep<'_, N> {
     }
 
     /// The integral of a rate that depends on the region, or on the edge and state when at rest.
-    pub fn total(&self, moving: impl Fn(usize) -> f64, resting: impl Fn(usize, usize) -> f64) -> f64 {
+    fn total(&self, moving: impl Fn(usize) -> f64, resting: impl Fn(usize, usize) -> f64) -> f64 {
         let mut total = 0.0;
         for (region, below) in self.regions.iter().zip(&self.edges) {
             total += region.time() * moving(below.index);
@@ -272,9 +272,10 @@ impl<const N: usize> Solver for Sweep<'_, N> {
     }
 
     fn measure(&mut self, thresholds: &[f64], tails: &[Tail], power: &mut Measure, tail: &mut Measure) -> Result<()> {
-        let share = self.solve(thresholds).recip();
-        let Buffer { speeds, source, .. } = self.buffer;
-        check_balance(self.buffer, share * self.total(|region| speeds[region], |_, state| source.rates[state]))?;
+        let time = self.solve(thresholds);
+        let (Buffer { speeds, source, .. }, share) = (self.buffer, time.recip());
+        let served = self.total(|region| speeds[region], |_, state| source.rates[state]);
+        check_balance(self.buffer, share * time, share * served)?;
         let mut adjoint = std::mem::take(&mut self.adjoint);
         adjoint.measure(self, share, tails, [power, tail]);
         self.adjoint = adjoint;
