@@ -59,7 +59,7 @@ pub struct Allowance {
 
 /// Where the top speed itself uses up much of the allowance, a plan may add this share to its late
 /// requests. The last few would cost all of the saving.
-const TOP_ROOM: f64 = 0.35;
+const TOP_ROOM: f64 = 0.3;
 /// The share of the allowance that plans aim at, which leaves room for chance.
 const AIM: f64 = 0.92;
 

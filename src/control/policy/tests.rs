@@ -83,9 +83,9 @@ fn overload_has_no_plan() {
 }
 
 #[test]
-fn ladders_reach_the_top_by_the_time_the_budget_is_lost() {
-    for (policy, is_visible) in [(Policy::Thresholds, true), (Policy::Thresholds, false), (Policy::Ramp, false)] {
-        let problem = Problem { is_visible, ..problem(0.3, 8) };
+fn with_a_hidden_queue_ladders_reach_the_top_by_the_time_the_budget_is_lost() {
+    for policy in [Policy::Thresholds, Policy::Ramp] {
+        let problem = Problem { is_visible: false, ..problem(0.3, 8) };
         let plan = Plan::solve(policy, &problem, None).unwrap();
         let (mut view, mut step) = (View { tasks: 1.0, ..View::default() }, 0);
         while step < problem.menu.top() {

@@ -22,10 +22,12 @@ const BURST_MEMORY_SECS: f64 = 0.07;
 const BURST_WEIGHT: f64 = 2.5;
 /// Bursts are planned for in this share of the time even if none has been seen. Without them the
 /// optimum idles at one step and then leaps, which saves nothing and fails the first real burst.
-const LEAST_BURST_SHARE: f64 = 0.07;
+const LEAST_BURST_SHARE: f64 = 0.05;
 /// The top step comes before a request's chance of lateness is this many times the allowed share,
 /// which bounds the harm where the model is wrong.
 const WORST_CHANCE: f64 = 9.0;
+/// The two witnesses of the backlog overlap, so each counts for this share where both can see.
+const WITNESS_WEIGHT: f64 = 0.75;
 /// Tails from which the smooth chance of lateness on a shared CPU is built.
 const TAIL_POINTS: usize = 8;
 const MAX_EVALUATIONS: usize = 40;
@@ -42,10 +44,11 @@ pub struct Rule {
 }
 
 impl Rule {
-    /// Believes the larger of two witnesses. The run queue misses requests that wait inside a task;
-    /// the time lost is the backlog if work has come as fast as the top speed could serve it.
+    /// Adds up two witnesses. The run queue misses requests that wait inside a task, and says nothing
+    /// of how long its own have waited. The time lost is the backlog if work has come as fast as the
+    /// top speed could serve it.
     pub fn step(&self, view: &View) -> (usize, Reason) {
-        let backlog = (view.tasks * self.per_task).max(view.lost * self.per_lost);
+        let backlog = view.tasks * self.per_task + view.lost * self.per_lost;
         (self.ladder.step(backlog), Reason::Backlog(duration(backlog)))
     }
 }
@@ -69,11 +72,11 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
         search = search.start(start.ladder.levels());
     }
     let Optimum { thresholds, mean_power, tail, .. } = model.optimise(&search)?;
-    // The last threshold must be reached by the time that the budget is lost. Where the backlog is
+    // Losing the whole budget stands for a backlog at the last threshold. Where the backlog is
     // hidden, the time lost is the backlog's only witness, and is never discounted.
     let to_top = thresholds.last().map_or(0.0, |last| last / problem.lost_budget);
-    let per_lost = if problem.is_visible { to_top } else { to_top.max(1.0) };
-    let per_task = if problem.is_visible { problem.estimate.job_size } else { problem.estimate.lump };
+    let per_lost = if problem.is_visible { WITNESS_WEIGHT * to_top } else { to_top.max(1.0) };
+    let per_task = WITNESS_WEIGHT * problem.estimate.job_size;
     Ok(Plan {
         rule: super::Rule::Thresholds(Rule { ladder: Ladder::new(thresholds), per_task, per_lost }),
         joules_per_work: menu.joules_per_work(0) + mean_power / problem.estimate.load,
