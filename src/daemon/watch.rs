@@ -88,7 +88,7 @@ impl Watch {
             if let Err(error) = refreshed {
                 notes.extend(faults.seen(name, "the frequency cannot be set", error, now));
             }
-            self.limits = actuator.lock().limits(reading.min, reading.max, self.limits);
+            self.limits = actuator.lock().limits(reading.min, reading.max);
             self.check_effect(&actuator);
             if let Some(found) = self.actual {
                 let detail = format!(

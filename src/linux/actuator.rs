@@ -16,6 +16,8 @@ use crate::units::KiloHertz;
 
 /// On x86 the frequency read back is an average that may be 20 ms old.
 const SETTLING: Duration = Duration::from_millis(25);
+/// Looking above our own ceiling wakes the policy's CPU, so it is not done at every refresh.
+const REFRESHES_PER_LOOK_UP: u32 = 5;
 
 /// An actuator that the sampling thread and its supervisor both use.
 #[derive(Clone, Debug)]
@@ -94,6 +96,7 @@ pub struct Actuator {
     top: KiloHertz,
     wanted: Option<KiloHertz>,
     changed_at: Instant,
+    refreshes: u32,
     is_applied: bool,
     is_failing: bool,
     has_news: bool,
@@ -109,6 +112,7 @@ impl Actuator {
             top,
             wanted: None,
             changed_at: Instant::now(),
+            refreshes: 0,
             is_applied: false,
             is_failing: false,
             has_news: false,
@@ -172,8 +176,9 @@ impl Actuator {
         self.wanted.map_or(Ok(()), |wanted| self.set(wanted))?;
         let is_capped = self.is_under_passing_cap();
         let Some(Controls { governor, ceiling: Some(ceiling), floor, .. }) = &mut self.controls else { return Ok(()) };
-        if is_capped {
-            ceiling.measure_reach(governor)?;
+        self.refreshes = (self.refreshes + 1) % REFRESHES_PER_LOOK_UP;
+        if self.refreshes == 0 || (is_capped && ceiling.reach < self.top) {
+            ceiling.look_up(self.top, floor.as_mut(), governor)?;
         }
         if let Some(floor) = floor {
             floor.watch(ceiling, governor)?;
@@ -191,14 +196,10 @@ impl Actuator {
     }
 
     /// The limits that others have set, given those that sysfs shows, which may be our own doing.
-    /// `earlier` is the last answer.
-    pub fn limits(&self, min: Option<KiloHertz>, max: Option<KiloHertz>, earlier: Span) -> Span {
+    pub fn limits(&self, min: Option<KiloHertz>, max: Option<KiloHertz>) -> Span {
         match &self.controls {
             Some(Controls { ceiling: Some(ceiling), floor, .. }) => {
-                // A minimum at or above our ceiling reads as the ceiling.
-                let shown = if min < max { min } else { min.max(Some(earlier.min)) };
-                let min = floor.as_ref().map(|floor| floor.level).or(shown);
-                self.hardware.narrowed(min, Some(ceiling.reach))
+                self.hardware.narrowed(floor.as_ref().map(|floor| floor.level), Some(ceiling.reach))
             }
             _ => self.hardware.narrowed(min, max),
         }
@@ -207,7 +208,7 @@ impl Actuator {
     /// The administrator's minimum and maximum, where ours have displaced them.
     pub(super) fn displaced(&self) -> (Option<Limit>, Option<Limit>) {
         let Some(Controls { ceiling, floor, .. }) = &self.controls else { return (None, None) };
-        (floor.as_ref().map(|floor| floor.theirs), ceiling.as_ref().map(|ceiling| ceiling.theirs))
+        (floor.as_ref().and_then(|floor| floor.theirs), ceiling.as_ref().map(|ceiling| ceiling.theirs))
     }
 
     /// Stops writing for good, and returns [`Self::displaced`] after a last look.

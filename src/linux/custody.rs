@@ -253,10 +253,16 @@ impl Intake<'_> {
             Ceiling::examine(self.open("scaling_max_freq")?, &mut self.controls.governor).map_err(failed)?;
         self.settings.max = Some(ceiling.theirs);
         // With the ceiling out of the way, the floor shows its true height.
-        let floor = floor.map(|file| Floor::examine(file, &mut self.controls.governor, top)).transpose();
+        let floor = match floor {
+            Some(file) => Floor::examine(file, &mut self.controls.governor, top).map(Some),
+            None => {
+                let file = OpenFile::open(&self.policy.folder.join("scaling_min_freq"), false);
+                Ok(file.ok().and_then(|file| Floor::watched(file).ok()))
+            }
+        };
         ceiling.set(super::limits::NO_MAX).map_err(failed)?;
         self.controls.floor = floor.map_err(failed)?;
-        self.settings.min = self.controls.floor.as_ref().map(|floor| floor.theirs);
+        self.settings.min = self.controls.floor.as_ref().and_then(|floor| floor.theirs);
         if ceiling.theirs == Limit::Unrequested && ceiling.reach < top {
             let message = format!(
                 "the kernel or firmware caps it at {}, which hides any higher scaling_max_freq of yours; \

@@ -121,7 +121,7 @@ impl Ceiling {
         }
         // Repeating our request changes nothing unless another has replaced it.
         if try_out(&mut self.file, governor, ours)? == seen {
-            self.measure_reach(governor)?;
+            self.look_up(NO_MAX, None, governor)?;
         } else {
             self.adopt(seen, governor)?;
             self.set(ours)?;
@@ -129,61 +129,78 @@ impl Ceiling {
         Ok(before != (self.theirs, self.reach))
     }
 
-    /// Raises the limit for an instant, to see how far it goes. A cap above ours shows no other way.
-    pub fn measure_reach(&mut self, governor: &mut OpenFile) -> io::Result<()> {
+    /// Raises the limit to `height` for an instant. A cap or a floor above ours shows no other way.
+    pub fn look_up(&mut self, height: KiloHertz, floor: Option<&mut Floor>, governor: &mut OpenFile) -> io::Result<()> {
+        let allowed = self.theirs.or(NO_MAX);
+        let asked = height.min(allowed);
         if self.file.is_ordinary() {
             return Ok(());
         }
-        let reach = try_out(&mut self.file, governor, self.theirs.or(NO_MAX));
+        let found = try_out(&mut self.file, governor, asked);
+        let watched = floor.map_or(Ok(()), |floor| floor.watch(self, governor));
         self.set(self.ours)?;
         settle(governor);
-        self.reach = reach?;
-        Ok(())
+        let found = found?;
+        if found < asked {
+            self.reach = found;
+        } else if found > self.reach {
+            // The cap has lifted. One that remains higher up shows when it is met.
+            self.reach = allowed;
+        }
+        watched
     }
 }
 
-/// `scaling_min_freq`, parked above the ceiling. The maximum wins, so one write pins the frequency.
+/// `scaling_min_freq`. Parked above the ceiling, it lets one write pin the frequency, since the
+/// maximum wins. Otherwise it is only watched.
 #[derive(Debug)]
 pub struct Floor {
     file: OpenFile,
-    /// The administrator's request, which ours has displaced.
-    pub theirs: Limit,
+    /// The administrator's request, if ours displaces it.
+    pub theirs: Option<Limit>,
     /// The limit that would hold without us.
     pub level: KiloHertz,
-    parked_at: KiloHertz,
+    parked_at: Option<KiloHertz>,
 }
 
 impl Floor {
-    /// Finds out whose the present limit is, and leaves it as it was.
+    /// A floor that will not be written.
+    pub fn watched(mut file: OpenFile) -> io::Result<Self> {
+        Ok(Self { level: file.read_frequency()?, file, theirs: None, parked_at: None })
+    }
+
+    /// Finds out whose the present limit is, and leaves it as it was until [`Self::park`].
     pub fn examine(mut file: OpenFile, governor: &mut OpenFile, top: KiloHertz) -> io::Result<Self> {
         let level = file.read_frequency()?;
         if file.is_ordinary() {
-            return Ok(Self { file, theirs: Limit::Requested(level), level, parked_at: top });
+            return Ok(Self { file, theirs: Some(Limit::Requested(level)), level, parked_at: Some(top) });
         }
         let theirs = Limit::deduced(level, try_out(&mut file, governor, NO_MIN)?);
         file.write_frequency(theirs.or(NO_MIN))?;
-        Ok(Self { file, theirs, level, parked_at: NO_MAX })
+        Ok(Self { file, theirs: Some(theirs), level, parked_at: Some(NO_MAX) })
     }
 
     pub fn park(&mut self) -> io::Result<()> {
-        self.file.write_frequency(self.parked_at)
+        self.parked_at.map_or(Ok(()), |height| self.file.write_frequency(height))
     }
 
     /// Notes a minimum that someone else has written, and parks again.
     pub fn watch(&mut self, ceiling: &mut Ceiling, governor: &mut OpenFile) -> io::Result<()> {
-        if self.displaced(ceiling)?.is_some() {
+        if self.news(ceiling)?.is_some() {
             // The two limits may have been read on either side of a pending change.
             settle(governor);
-            if let Some(level) = self.displaced(ceiling)? {
-                (self.theirs, self.level) = (Limit::Requested(level), level);
+            if let Some(level) = self.news(ceiling)? {
+                (self.theirs, self.level) = (self.theirs.map(|_| Limit::Requested(level)), level);
                 self.park()?;
             }
         }
         Ok(())
     }
 
-    fn displaced(&mut self, ceiling: &mut Ceiling) -> io::Result<Option<KiloHertz>> {
-        let expected = if self.file.is_ordinary() { self.parked_at } else { ceiling.read()? };
-        Ok(Some(self.file.read_frequency()?).filter(|&seen| seen < expected))
+    /// A minimum at or above the maximum reads as the maximum.
+    fn news(&mut self, ceiling: &mut Ceiling) -> io::Result<Option<KiloHertz>> {
+        let max = if self.file.is_ordinary() { NO_MAX } else { ceiling.read()? };
+        let expected = self.parked_at.unwrap_or(self.level).min(max);
+        Ok(Some(self.file.read_frequency()?).filter(|&seen| seen != expected))
     }
 }

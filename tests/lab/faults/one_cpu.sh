@@ -1,5 +1,7 @@
 # Cases for a guest with one CPU, where waiting costs no real time.
 
+is_slow() { [ $(get scaling_cur_freq) -le 1008000 ]; }
+
 case_a_stop_and_a_kill_are_both_undone() {
     if [ $kind != firmware ]; then
         put scaling_governor ondemand
@@ -68,14 +70,20 @@ case_a_passing_cap_is_followed_and_does_not_last() {
     done
 }
 
-case_a_cap_that_lifts_above_an_idle_cpu_is_noticed() {
-    cap 1008000
-    pin 600000
+case_limits_that_move_above_an_idle_cpu_are_noticed() {
     start
-    runs_at 600000
+    await is_slow
+    cap 1416000
+    logs "planning within 408 to 1416 MHz"
     cap 0
     logs "using the full range"
-    expect scaling_cur_freq 600000
+    await is_slow
+    put scaling_min_freq 1200000
+    logs "planning within 1200 to 1800 MHz"
+    runs_at 1200000
+    stop
+    expect scaling_min_freq 1200000
+    expect scaling_max_freq 1800000
 }
 
 case_an_administrators_limits_are_obeyed_and_kept() {
@@ -179,7 +187,6 @@ case_someone_elses_governor_is_left() {
 }
 
 case_a_paused_daemon_carries_on() {
-    is_slow() { [ $(get scaling_cur_freq) -le 1200000 ]; }
     start
     for signal in STOP TSTP; do
         await is_slow
