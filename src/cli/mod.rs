@@ -1,15 +1,20 @@
 //! The command line: one file per command.
 
+mod calibrate;
 mod check;
 mod config;
 mod failure;
 mod logging;
 mod machine;
+mod manual;
+mod profile;
 mod record;
 mod restore;
 mod run;
 mod simulate;
 mod solve;
+mod status;
+mod top;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -37,12 +42,23 @@ enum Command {
     Config(config::Args),
     /// Say what this machine offers and what stands in the way
     Check(check::Args),
+    /// Say whether the running daemon holds its target, and what it saves
+    Status(status::Args),
+    /// Watch the running daemon live
+    Top(top::Args),
+    /// Show the profiles, or switch the running daemon to one
+    Profile(profile::Args),
+    /// Measure this machine's power table
+    Calibrate(calibrate::Args),
     /// Save this machine's load for `simulate`
     Record(record::Args),
     /// Replay a load under fluidfreq and the kernel's governors
     Simulate(simulate::Args),
     /// Solve a queueing model
     Solve(solve::Args),
+    /// Write the man pages and shell completions, for packagers
+    #[command(hide = true)]
+    Manual(manual::Args),
 }
 
 /// Runs the command in the process's arguments.
@@ -55,9 +71,14 @@ pub fn main() -> ExitCode {
         Command::Restore(args) => restore::run(args, out),
         Command::Config(args) => config::run(args, out),
         Command::Check(args) => check::run(args, out),
+        Command::Status(args) => status::run(args, out),
+        Command::Top(args) => top::run(args, out),
+        Command::Profile(args) => profile::run(args, out),
+        Command::Calibrate(args) => calibrate::run(args, out),
         Command::Record(args) => record::run(args, out),
         Command::Simulate(args) => simulate::run(args, out),
         Command::Solve(args) => solve::run(args, out),
+        Command::Manual(args) => manual::run(args, out),
     };
     match outcome.and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,0 +1,15 @@
+//! `fluidfreq calibrate`.
+
+use std::io::Write;
+
+use super::{Failure, MachineArgs};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+pub fn run(_args: Args, _out: &mut dyn Write) -> Result<(), Failure> {
+    Err(Failure::Other("calibrate is not built yet".into()))
+}
