@@ -8,7 +8,9 @@ use sysinfo::System;
 use super::{Failure, MachineArgs};
 use crate::config::Config;
 use crate::input::printable;
-use crate::linux::{Cpufreq, CpufreqPolicy, Finding, Findings, Note, Unusable, power_curve};
+use crate::linux::{
+    Cpufreq, CpufreqPolicy, EnergyMeter, Finding, Findings, MeterKind, Note, PowerSupply, Unusable, power_curve,
+};
 use crate::units::KiloHertz;
 
 #[derive(Debug, clap::Args)]
@@ -25,8 +27,16 @@ struct Report {
     version: u32,
     kernel: Option<String>,
     governable: bool,
+    supply: &'static str,
+    meter: Option<MeterReport>,
     policies: Vec<PolicyReport>,
     findings: Vec<FindingReport>,
+}
+
+#[derive(Serialize)]
+struct MeterReport {
+    kind: &'static str,
+    name: String,
 }
 
 #[derive(Default, Serialize)]
@@ -77,6 +87,7 @@ fn examine(machine: &MachineArgs, config: &Config) -> Report {
         .into_iter()
         .map(|(policy, name)| examine_policy(&cpufreq, name, policy, config, &mut findings))
         .collect();
+    let meter = EnergyMeter::find(&machine.sysfs, &MeterKind::ALL).inspect_err(|reason| findings.add_unmetered(reason));
     let show = |Finding { severity, policies, message, fix }| FindingReport {
         severity: severity.name(),
         policies,
@@ -87,6 +98,8 @@ fn examine(machine: &MachineArgs, config: &Config) -> Report {
         version: 1,
         kernel: System::kernel_version(),
         governable: sees_load && policies.iter().any(|policy| policy.backend != NO_BACKEND),
+        supply: PowerSupply::of(&machine.sysfs).name(),
+        meter: meter.ok().map(|meter| MeterReport { kind: meter.kind().name(), name: meter.to_string() }),
         policies,
         findings: findings.into_sorted().into_iter().map(show).collect(),
     }
@@ -133,6 +146,8 @@ fn print(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         0 => writeln!(out, "Linux {kernel} has no cpufreq policy here.")?,
         all => writeln!(out, "Linux {kernel}: {governed} of {all} cpufreq policies can be governed.")?,
     }
+    let meter = report.meter.as_ref().map_or("none", |meter| &meter.name);
+    writeln!(out, "Power supply: {}. Energy meter: {meter}.", report.supply)?;
     let rows = rows(&report.policies);
     if rows.len() > 1 {
         writeln!(out)?;

@@ -75,6 +75,13 @@ pub fn read(path: &Path) -> Result<String, FileError> {
     Ok(String::from_utf8_lossy(&read_bounded(path, MAX_ATTRIBUTE_BYTES)?).trim().to_owned())
 }
 
+/// What a folder holds, in order. Nothing if it cannot be read.
+pub fn entries(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|it| it.path()).collect();
+    paths.sort();
+    paths
+}
+
 /// An attribute that names a governor or a driver.
 pub fn read_name(path: &Path) -> Result<String, FileError> {
     let text = read(path)?;
@@ -199,6 +206,18 @@ impl OpenFile {
             if rest == 0 {
                 return self.write(&line[start..]);
             }
+        }
+    }
+}
+
+/// Writes the devices of one class, each given as its name and `file=value` words.
+#[cfg(test)]
+pub fn fake_class(sysfs: &Path, class: &str, devices: &[(&str, &str)]) {
+    for (name, files) in devices {
+        let folder = sysfs.join("class").join(class).join(name);
+        std::fs::create_dir_all(&folder).unwrap();
+        for (file, value) in files.split(' ').filter_map(|word| word.split_once('=')) {
+            std::fs::write(folder.join(file), format!("{value}\n")).unwrap();
         }
     }
 }

@@ -8,6 +8,7 @@ use nix::unistd::{AccessFlags, access};
 use super::absence::explain_absence;
 use super::actuator::is_claimed;
 use super::attribute;
+use super::energy::MeterError;
 use super::note::Note;
 use super::policy::{Backend, Cpufreq, CpufreqPolicy, Unusable};
 use super::power::{PowerSource, power_curve};
@@ -154,6 +155,11 @@ impl Findings {
         }
     }
 
+    pub fn add_unmetered(&mut self, reason: &MeterError) {
+        let message = format!("energy can be modelled but not measured: {reason}");
+        self.add(Severity::Note, "", message, format!("to measure it, {}", reason.fix()));
+    }
+
     pub fn add_unusable(&mut self, name: &str, reason: &Unusable) {
         let (severity, fix) = match reason {
             Unusable::Offline => (Severity::Note, "none needed: it is governed once one is online"),
@@ -199,7 +205,12 @@ impl Findings {
         if power_curve(cpufreq, policy, &config.power_for(name).table).1 == PowerSource::Generic {
             let message = "power comes from the generic curve: there is no [power] table, and no kernel energy model \
                            that this user can read";
-            self.add(Severity::Note, name, message, "put this CPU's figures under [power] in the configuration");
+            self.add(
+                Severity::Note,
+                name,
+                message,
+                "measure a table with `fluidfreq calibrate`, or write one under [power]",
+            );
         }
     }
 

@@ -111,3 +111,17 @@ fn it_tells_a_running_daemon_from_a_killed_one() {
     daemon.end(SIGKILL);
     assert!(machine.run(&["check"]).stdout.contains("a killed run has left saved settings"));
 }
+
+#[test]
+fn it_names_the_supply_and_the_meter() {
+    let machine = Machine::with_cpus(1);
+    let text = machine.run(&["check"]).stdout;
+    assert!(text.contains("Power supply: mains. Energy meter: none.") && text.contains("intel_rapl_msr"), "{text}");
+    machine.write("sys/class/powercap/intel-rapl:0/name", "package-0");
+    machine.write("sys/class/powercap/intel-rapl:0/energy_uj", "5");
+    machine.write("sys/class/power_supply/BAT0/type", "Battery");
+    machine.write("sys/class/power_supply/BAT0/status", "Discharging");
+    let report = report(&machine);
+    assert_eq!(report["meter"], json!({ "kind": "rapl", "name": "RAPL (package-0)" }));
+    assert_eq!(report["supply"], "battery");
+}
