@@ -24,6 +24,8 @@ const ESTIMATE_SECS: f64 = 0.2;
 /// The visibility above which the run queue comes to count as the backlog, and below which it ceases to.
 const VISIBLE_FROM: f64 = 0.5;
 const VISIBLE_UNTIL: f64 = 0.3;
+/// The seconds for which it must stay below that. Following a queue that is not there is the safer error.
+const HIDDEN_SECS: f64 = 10.0;
 /// Below this load too few tasks meet to tell whether they queue in sight.
 const TELLING_LOAD: f64 = 0.05;
 /// The weight of the past in the queue's length. A queue that was long a moment ago is a sign of a
@@ -64,6 +66,7 @@ pub struct Controller {
     /// The load on the busiest CPU, in units of the top step.
     estimate: Option<Estimate>,
     is_visible: bool,
+    hidden_for: f64,
     since_estimate: f64,
     view: View,
     step: usize,
@@ -86,6 +89,7 @@ impl Controller {
             dice: SmallRng::seed_from_u64(index as u64),
             estimate: None,
             is_visible: false,
+            hidden_for: 0.0,
             since_estimate: ESTIMATE_SECS,
             view: View::default(),
             step: menu.top(),
@@ -215,7 +219,9 @@ impl Controller {
             let mut estimate = estimate.relative_to(self.top_speed());
             estimate.paced_size = estimate.paced_size.filter(|&size| size > PACED_PERIODS * period.unwrap_or(0.0));
             if estimate.load > TELLING_LOAD {
-                self.is_visible = estimate.visibility > if self.is_visible { VISIBLE_UNTIL } else { VISIBLE_FROM };
+                self.hidden_for = if estimate.visibility < VISIBLE_UNTIL { self.hidden_for + elapsed } else { 0.0 };
+                self.is_visible =
+                    if self.is_visible { self.hidden_for < HIDDEN_SECS } else { estimate.visibility > VISIBLE_FROM };
             }
             self.estimate = Some(estimate);
             if let Some(period) = period {
@@ -244,7 +250,8 @@ impl Controller {
         if is_overloaded { Verdict::OutOfReach } else { self.guard.verdict() }
     }
 
-    fn is_overlong(&self) -> bool {
+    /// Whether a computation or an overload holds the domain at its top step.
+    pub fn is_overlong(&self) -> bool {
         self.watches.iter().any(|watch| watch.is_overlong(self.latency()))
     }
 

@@ -16,6 +16,10 @@ use super::observe::Interval;
 const LOAD_MEMORIES: [f64; 4] = [6.25, 2.5, 1.0, 0.4];
 /// A shorter memory must cut the squared error to this share of a longer one's, since it is noisier.
 const SHORTER_MEMORY_EDGE: f64 = 0.9;
+/// Idleness says nothing of the load that ends it. Below this load, the past weighs only as much as
+/// this many seconds.
+const IDLE_LOAD: f64 = 0.02;
+const IDLE_MEMORY: f64 = 0.3;
 /// Memory of the prediction errors, in seconds.
 const ERROR_MEMORY: f64 = 5.0;
 /// Memory of everything else, in seconds. Variances need many more cycles than means.
@@ -253,6 +257,9 @@ impl Estimator {
             let weight = (1.0 - keep) * memory / block.time;
             average.work = average.work * keep + block.work * weight;
             average.time = average.time * keep + block.time * weight;
+            if average.load() < IDLE_LOAD && average.time > IDLE_MEMORY {
+                (average.work, average.time) = (average.load() * IDLE_MEMORY, IDLE_MEMORY);
+            }
         }
         self.best = 0;
         for index in 1..self.averages.len() {

@@ -8,6 +8,9 @@ use super::pace::Pace;
 use super::{Decision, Domain, Notice, PlanReply, PlanRequest, Report, Sample, duration};
 use crate::units::KiloHertz;
 
+/// While every domain is held at its top step, samples are this many times as far apart.
+const FLAT_OUT_STRETCH: f64 = 8.0;
+
 /// Governs every domain of a machine. Domains are known by their index.
 ///
 /// A driver calls `step` with each sample and applies the decisions, hands each `take_request` to
@@ -78,7 +81,15 @@ impl Governor {
     /// How long after the last sample the next one is due. Longer on an idle machine, and where
     /// sampling is expensive.
     pub fn period(&self) -> Duration {
-        duration(self.awake_period().filter(|_| !self.pace.is_dozing()).unwrap_or(self.pace.slowest()))
+        let slowest = self.pace.slowest();
+        duration(match self.awake_period().filter(|_| !self.pace.is_dozing()) {
+            // There is no faster step to go to, and every sample takes time from the computation.
+            Some(period) if self.controllers.iter().all(Controller::is_overlong) => {
+                (FLAT_OUT_STRETCH * period).min(slowest)
+            }
+            Some(period) => period,
+            None => slowest,
+        })
     }
 
     /// Tells how much CPU time one whole sample takes, reading and writing included.

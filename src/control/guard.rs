@@ -165,10 +165,13 @@ impl Guard {
         let tolerated = self.allowed.max(at_top.estimate + Allowance::excess_over(self.allowed, at_top.estimate));
         // A verdict is entered on proof and left on the estimate, so that it does not flap.
         let least = |verdict, share: Interval| if self.verdict == verdict { share.estimate } else { share.low() };
-        self.verdict = if least(Verdict::OutOfReach, at_top) > OVERSTATEMENT * self.allowed {
+        let is_far_off = least(Verdict::OutOfReach, late) > OVERSTATEMENT * self.allowed;
+        self.verdict = if is_far_off && at_top.estimate > self.allowed {
             Verdict::OutOfReach
         } else if least(Verdict::Missed, late) > tolerated {
             Verdict::Missed
+        } else if late.estimate > OVERSTATEMENT * self.allowed {
+            Verdict::Learning
         } else {
             Verdict::Held
         };

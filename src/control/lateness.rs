@@ -16,6 +16,8 @@ use super::observe::{Interval, Spell};
 /// An old task still gets some turns, and may finish. The odds of that are this share of the jobs
 /// that a fair turn would finish within the target. Matched to a simulation of CFS.
 const ESCAPE: f64 = 0.035;
+/// Jobs smaller than this finish within the head start that a woken task gets, and leave few turns.
+const HEAD_START_SECS: f64 = 0.002;
 /// A normal law stands in for sums of few, skewed jobs, and needs this much more variance to reach
 /// their tail.
 const SKEW_ALLOWANCE: f64 = 1.5;
@@ -69,7 +71,8 @@ impl Lateness {
         // A quarter of an interval allows for the jitter of samples that are a target apart.
         let due = age - latency + interval.wall / 4.0;
         self.slowdown += (interval.tasks / speed - self.slowdown) * (2.0 * interval.wall / latency).min(1.0);
-        let chance = |slowdown: f64| 1.0 / (1.0 + ESCAPE * latency / (job_size * slowdown.max(1.0)));
+        let escape = ESCAPE * (job_size / HEAD_START_SECS).min(1.0).powi(2);
+        let chance = |slowdown: f64| 1.0 / (1.0 + escape * latency / (job_size * slowdown.max(1.0)));
         self.queue.late += self.queue.observe(interval.tasks.round(), age, due) * chance(self.slowdown);
 
         let tasks_at_top = interval.tasks - self.behind / job_size;

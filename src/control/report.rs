@@ -66,7 +66,7 @@ pub struct Notice {
 /// Whether the target is being kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
-    /// Too little has been seen to tell.
+    /// Too little has been seen to tell, or lateness is high but may still be chance.
     Learning,
     /// No more requests are late than the target allows, within chance.
     Held,

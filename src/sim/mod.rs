@@ -13,6 +13,8 @@ mod machine;
 mod outcome;
 pub mod profiles;
 #[cfg(test)]
+mod recovery;
+#[cfg(test)]
 pub mod scenario;
 #[cfg(test)]
 mod scenarios;

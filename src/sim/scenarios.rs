@@ -39,8 +39,8 @@ fn a_step_down_is_followed_within_seconds() {
 fn overload_runs_at_the_top_and_recovery_saves_again() {
     for scenario in both_ways(|| Scenario::seeded(3).load(0.25, secs(10)).load(1.3, secs(3)).load(0.25, secs(27))) {
         let run = scenario.run();
-        let climb = run.time_to_top_speed_after(secs(10));
-        assert!(climb <= millis(150), "took {climb:?} to reach the top\n{run}");
+        let lost = (1.0 - run.mean_mhz(0, secs(10)..secs(11)) / TOP_MHZ) * 1000.0;
+        assert!(lost <= 100.0, "lost {lost:.0} ms on the way to the top\n{run}");
         assert!(run.mean_mhz(0, millis(10_200)..millis(13_500)) > 0.999 * TOP_MHZ, "{run}");
         assert!(run.latency(secs(15)..secs(40)).late <= ALLOWED_LATE, "{run}");
         assert!(run.mean_mhz(0, secs(30)..secs(40)) < 0.6 * TOP_MHZ, "{run}");

@@ -17,6 +17,8 @@ const MAX_JOBS_IN_TARGET: f64 = 64.0;
 const SIZE_MARGIN: f64 = 1.08;
 /// A step held for less than this share of a sampling period is skipped.
 const NEGLIGIBLE: f64 = 0.02;
+/// How far a ramp may bend, from 0 for a line to 1 for a leap at its end.
+const GREATEST_BEND: f64 = 0.7;
 /// Golden-section rounds for the starting speed, which leave 6% of its range.
 const START_ROUNDS: usize = 5;
 /// Secant rounds for the steepness that just meets the limit.
@@ -96,16 +98,19 @@ fn gentlest(problem: &Problem, start: f64, flat_out: &Plan, limit: f64) -> Resul
     Ok(best)
 }
 
-/// The ramp whose speed rises with the time lost, from `start` to the top at `lost`. It bends
-/// upwards, since the fast steps lose time slowly and few busy periods reach them.
+/// The ramp whose speed rises with the time lost, from `start` to the top at `lost`.
+///
+/// Where the limit on lateness decides, the rise is linear. Where the budget does, the ramp stays
+/// slow for longer and then hurries, since few busy periods get that far.
 fn ladder(problem: &Problem, start: f64, lost: f64) -> Ladder {
     let speeds = problem.menu.speeds();
     let end = speeds.len().checked_sub(2).map_or(1.0, |below| (speeds[below] + 1.0) / 2.0);
+    let bend = GREATEST_BEND * (lost / problem.lost_budget).powi(3);
     let (mut age, mut spent) = (0.0, 0.0);
     Ladder::new(speeds.windows(2).map(|pair| {
         // A step gives way where the next is nearer to the curve.
         let part = (((pair[0] + pair[1]) / 2.0 - start) / (end - start).max(1e-9)).clamp(0.0, 1.0);
-        let until = lost * part * (3.0 - part) / 2.0;
+        let until = lost * part * (1.0 + bend * (1.0 - part));
         age += (until - spent) / (1.0 - pair[0]);
         spent = until;
         age

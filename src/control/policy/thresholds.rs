@@ -14,7 +14,7 @@ const ON_RATE: f64 = 10.0;
 /// Only the variance of the bursts is measured. They are taken to come at nearly the top speed,
 /// where they do the most harm that a plan can undo, and at least this far above the load...
 const BURST_RATE: f64 = 0.95;
-const BURST_RISE: f64 = 0.2;
+const BURST_RISE: f64 = 0.4;
 /// ...and to be forgotten in about this many seconds, the scale on which it is measured.
 const BURST_MEMORY_SECS: f64 = 0.07;
 /// The measured variance misses what lasts longer than a busy period, and the model weighs lateness
@@ -25,7 +25,10 @@ const BURST_WEIGHT: f64 = 2.5;
 const LEAST_BURST_SHARE: f64 = 0.05;
 /// The top step comes before a request's chance of lateness is this many times the allowed share,
 /// which bounds the harm where the model is wrong.
-const WORST_CHANCE: f64 = 9.0;
+const WORST_CHANCE: f64 = 14.0;
+/// While a backlog lasts, solved plans run about this far above the load, and within this range.
+const DRAINING_HEADROOM: f64 = 0.33;
+const DRAINING_SPEEDS: std::ops::RangeInclusive<f64> = 0.58..=0.9;
 /// The two witnesses of the backlog overlap, so each counts for this share where both can see.
 const WITNESS_WEIGHT: f64 = 0.75;
 /// Tails from which the smooth chance of lateness on a shared CPU is built.
@@ -60,7 +63,8 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     let surcharges: Vec<f64> = (menu.speeds().iter().enumerate())
         .map(|(step, speed)| (speed * (menu.joules_per_work(step) - menu.joules_per_work(0))).max(0.0))
         .collect();
-    let model = Model::new(&source(problem)?, menu.speeds(), &surcharges)?;
+    let model_of = |weight, least| Model::new(&source(problem, weight, least)?, menu.speeds(), &surcharges);
+    let model = model_of(BURST_WEIGHT, LEAST_BURST_SHARE)?;
     let tails = tails(problem);
     let late = |solution: &Solution| tails.iter().map(|&(backlog, weight)| weight * solution.tail(backlog)).sum();
     let late_at_top = late(&model.evaluate(&vec![0.0; menu.top()])?);
@@ -71,7 +75,9 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     if let Some(start) = start.filter(|start| start.ladder.len == menu.top()) {
         search = search.start(start.ladder.levels());
     }
-    let Optimum { thresholds, mean_power, tail, .. } = model.optimise(&search)?;
+    let Optimum { thresholds, tail, .. } = model.optimise(&search)?;
+    // The cost is that of the load as it was measured, without the bursts that were only feared.
+    let mean_power = model_of(1.0, 0.0)?.evaluate(&thresholds)?.mean_power();
     // Losing the whole budget stands for a backlog at the last threshold. Where the backlog is
     // hidden, the time lost is the backlog's only witness, and is never discounted.
     let to_top = thresholds.last().map_or(0.0, |last| last / problem.lost_budget);
@@ -85,10 +91,10 @@ pub fn solve(problem: &Problem, start: Option<&Rule>) -> Result<Plan> {
     })
 }
 
-/// The work that a shared CPU does within the target while a backlog lasts: it runs between the
-/// load and the top speed, from half a sample late.
+/// The work that a shared CPU does within the target while a backlog lasts, from half a sample late.
 fn shared_capacity(problem: &Problem) -> f64 {
-    (problem.latency - problem.period / 2.0) * (1.0 + problem.estimate.load) / 2.0
+    let speed = (problem.estimate.load + DRAINING_HEADROOM).clamp(*DRAINING_SPEEDS.start(), *DRAINING_SPEEDS.end());
+    (problem.latency - problem.period / 2.0) * speed
 }
 
 fn greatest_threshold(problem: &Problem) -> f64 {
@@ -120,7 +126,8 @@ fn tails(problem: &Problem) -> Vec<(f64, f64)> {
         .collect()
 }
 
-fn source(problem: &Problem) -> Result<Source> {
+/// The arrivals, with the measured bursts counted `weight` times and taking at least `least_share` of the time.
+fn source(problem: &Problem, weight: f64, least_share: f64) -> Result<Source> {
     let estimate = &problem.estimate;
     let load = estimate.load;
     // The rates at which the "on" state starts and ends, for `load` in jobs of mean `size`. An
@@ -130,14 +137,14 @@ fn source(problem: &Problem) -> Result<Source> {
         let ends = ON_RATE * off_share * off_share / size;
         (ends * (1.0 - off_share) / off_share, ends)
     };
-    if !problem.is_visible {
-        let (starts, ends) = on_off(load, estimate.lump);
-        return Source::new(&[vec![-starts, starts], vec![ends, -ends]], &[0.0, ON_RATE]);
-    }
     // Phases whose rate has the variance v and the memory τ add 2·v·τ to the variance of the work.
     let burst = (load + BURST_RISE).max(BURST_RATE);
     let measured = load * (estimate.lump - estimate.job_size) / BURST_MEMORY_SECS;
-    let variance = (BURST_WEIGHT * measured).max(LEAST_BURST_SHARE * (burst - load).powi(2));
+    let variance = (weight * measured).max(least_share * (burst - load).powi(2));
+    if !problem.is_visible || variance < 1e-6 {
+        let (starts, ends) = on_off(load, estimate.lump);
+        return Source::new(&[vec![-starts, starts], vec![ends, -ends]], &[0.0, ON_RATE]);
+    }
     let calm = (load - variance / (burst - load)).max(load / 10.0);
     let share = (load - calm) / (burst - calm);
     let (up, down) = (share / BURST_MEMORY_SECS, (1.0 - share) / BURST_MEMORY_SECS);
