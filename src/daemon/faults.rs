@@ -40,6 +40,11 @@ impl Faults {
         })
     }
 
+    /// The faults that are not yet over.
+    pub fn current(&self) -> Vec<Note> {
+        self.0.keys().map(|(subject, kind)| Note::warning(subject, kind)).collect()
+    }
+
     /// Announces the end of each fault that is over.
     pub fn sweep(&mut self, now: Duration) -> Vec<Note> {
         let mut notes = Vec::new();

@@ -10,24 +10,29 @@ use std::thread;
 use std::time::Duration;
 
 use nix::poll::{PollFd, PollFlags, ppoll};
+use tokio::sync::oneshot;
 
 use super::log::Log;
 use super::mailbox::{Mailbox, lock};
-use super::pacing::Timer;
+use super::pacing::{Timer, monotonic};
 use super::seating::Seat;
+use super::snapshot::Snapshot;
 use super::status::Status;
 use crate::control::{PlanReply, PlanRequest};
 
 /// Plans on their way in either direction. More wait their turn in the governor.
 const PLANS_IN_FLIGHT: usize = 64;
+/// What one request from a watching client is good for.
+const QUICK_REPORTS: u32 = 10;
 
 /// Something that the supervisor is asked to do.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub enum Command {
     /// Read the configuration again. A bad one leaves the old in force.
     Reload,
-    /// Follow this profile's targets.
-    SetProfile(String),
+    /// Follow this profile's targets or, given none, those of the power supply's. The reply comes
+    /// once the status shows it.
+    SetProfile(Option<String>, oneshot::Sender<Result<(), String>>),
     /// Run fast, then stop the process until it is continued.
     Pause,
     Stop,
@@ -40,7 +45,8 @@ pub struct Handle(pub(super) Arc<Link>);
 impl Handle {
     pub fn send(&self, command: Command) {
         let mut commands = lock(&self.0.commands);
-        commands.retain(|waiting| std::mem::discriminant(waiting) != std::mem::discriminant(&command));
+        // One whose sender has given up must neither pile up nor take effect later.
+        commands.retain(|waiting| !matches!(waiting, Command::SetProfile(_, reply) if reply.is_closed()));
         commands.push(command);
         self.0.bell.ring();
     }
@@ -48,6 +54,16 @@ impl Handle {
     /// The latest published state, about a second old at most.
     pub fn status(&self) -> Status {
         lock(&self.0.status).clone()
+    }
+
+    /// The same, as clients are told it.
+    pub fn snapshot(&self) -> Snapshot {
+        lock(&self.0.status).snapshot(monotonic())
+    }
+
+    /// Has the state published several times a second, for the next few seconds.
+    pub fn keep_watching(&self) {
+        self.0.quick_reports.store(QUICK_REPORTS, SeqCst);
     }
 }
 
@@ -66,6 +82,8 @@ pub struct Link {
     pub status: Mutex<Status>,
     /// Counts samples, wrapping. The watchdog is fed only while it moves.
     pub heartbeat: AtomicU32,
+    /// Reports still to be made early, because a client is watching.
+    pub quick_reports: AtomicU32,
     /// Set by the sampler when the machine seems to have changed.
     pub wants_survey: AtomicBool,
     /// Why procfs cannot be read, while it cannot.
@@ -87,6 +105,7 @@ impl Link {
             replies: Mailbox::new(PLANS_IN_FLIGHT),
             status: Mutex::default(),
             heartbeat: AtomicU32::new(0),
+            quick_reports: AtomicU32::new(0),
             wants_survey: AtomicBool::new(false),
             blindness: Mutex::default(),
             failure: Mutex::default(),

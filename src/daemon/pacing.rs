@@ -49,6 +49,11 @@ pub fn thread_cpu_time() -> Duration {
     read(ClockId::CLOCK_THREAD_CPUTIME_ID)
 }
 
+/// CPU time used by all the threads.
+pub fn process_cpu_time() -> Duration {
+    read(ClockId::CLOCK_PROCESS_CPUTIME_ID)
+}
+
 /// Moves the calling thread to the lowest real-time priority, or back. Returns whether it was allowed.
 ///
 /// An ordinary thread samples late just when a queue builds up, since it has to queue too.

@@ -21,6 +21,8 @@ const SUSPEND: Duration = Duration::from_millis(100);
 /// After this many failed reads in a row the load is unknown, and the CPUs run fast.
 const FAILED_READS: u32 = 3;
 const PUBLISHING_PERIOD: Duration = Duration::from_secs(1);
+/// The same while a client is watching.
+const QUICK_PERIOD: Duration = Duration::from_millis(200);
 
 /// The state of the sampling loop.
 #[derive(Debug)]
@@ -31,6 +33,10 @@ pub struct Sampler {
     /// The frequency last logged for each seat, if changes are logged.
     logged: Vec<Option<KiloHertz>>,
     logs_changes: bool,
+    /// Each seat's two energy totals when their unit last changed, as in a reload that brings a power table.
+    energy_origins: Vec<(f64, f64)>,
+    /// Whether the published reports are of other seats, or a second old.
+    owes_reports: bool,
     /// What a busy mailbox would not take at the last sample.
     unsent_request: Option<PlanRequest>,
     unsent_entry: Option<Entry>,
@@ -49,6 +55,8 @@ impl Sampler {
             seats: Vec::new(),
             logged: Vec::new(),
             logs_changes,
+            energy_origins: Vec::new(),
+            owes_reports: false,
             unsent_request: None,
             unsent_entry: None,
             last: None,
@@ -61,7 +69,8 @@ impl Sampler {
     /// Samples until the service stops.
     pub fn run(mut self, link: &Link) -> io::Result<()> {
         let mut armed = Duration::ZERO;
-        let (mut published_at, mut cpu_time, mut samples) = (pacing::monotonic(), Duration::ZERO, 0);
+        let (mut costed_at, mut cpu_time, mut samples) = (pacing::monotonic(), Duration::ZERO, 0);
+        let (mut published_at, mut per_sample) = (costed_at, Duration::ZERO);
         loop {
             if let Some(seats) = link.seating.try_lock().ok().and_then(|mut seats| seats.take()) {
                 self.reseat(seats, link);
@@ -69,9 +78,18 @@ impl Sampler {
             let now = pacing::monotonic();
             self.sample(now, pacing::since_boot().saturating_sub(now), link);
             samples += 1;
-            if now - published_at >= PUBLISHING_PERIOD {
-                self.publish(pacing::thread_cpu_time().saturating_sub(cpu_time) / samples, link);
-                (published_at, cpu_time, samples) = (now, pacing::thread_cpu_time(), 0);
+            if now - costed_at >= PUBLISHING_PERIOD {
+                per_sample = pacing::thread_cpu_time().saturating_sub(cpu_time) / samples;
+                self.governor.set_sample_cost(per_sample);
+                self.reader.look_for_new_cpus();
+                (costed_at, cpu_time, samples, self.owes_reports) = (now, pacing::thread_cpu_time(), 0, true);
+            }
+            let is_watched = || link.quick_reports.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_ok();
+            if self.owes_reports || (now - published_at >= QUICK_PERIOD && is_watched()) {
+                let before = pacing::thread_cpu_time();
+                self.owes_reports &= !self.publish(now, per_sample, link);
+                // Left out of a sample's cost, so that being watched cannot stretch the period.
+                (published_at, cpu_time) = (now, cpu_time + pacing::thread_cpu_time().saturating_sub(before));
             }
             // A sample that took long is followed by a whole pause, so that the thread never spins.
             let taken = pacing::monotonic() - now;
@@ -165,8 +183,14 @@ impl Sampler {
 
     /// Takes up the supervisor's latest view of the machine. Seats are only ever added.
     pub fn reseat(&mut self, seats: Vec<Seat>, link: &Link) {
+        self.energy_origins.resize(seats.len(), (0.0, 0.0));
+        self.owes_reports = true;
         for (index, seat) in seats.iter().enumerate() {
             if let Some(old) = self.seats.get(index) {
+                if old.is_in_watts != seat.is_in_watts {
+                    let report = self.governor.report(index);
+                    self.energy_origins[index] = (report.joules, report.joules_at_top);
+                }
                 if old.domain != seat.domain {
                     self.governor.reconfigure(index, seat.domain.clone());
                 }
@@ -194,18 +218,17 @@ impl Sampler {
         self.has_asked_for_priority |= is_wanted;
     }
 
-    /// The work of once a second, after a sample's writes are done.
-    fn publish(&mut self, per_sample: Duration, link: &Link) {
-        self.governor.set_sample_cost(per_sample);
-        self.reader.look_for_new_cpus();
-        if let Ok(mut status) = link.status.try_lock() {
-            let describe = |(index, seat): (usize, &Seat)| DomainStatus {
-                target: seat.domain.target,
-                report: self.governor.report(index),
-            };
-            status.domains = self.seats.iter().enumerate().map(describe).collect();
-            status.cost = Cost { per_sample, period: self.governor.period() };
-        }
+    /// Reports on every domain, after a sample's writes are done. Returns false if the status was in use.
+    fn publish(&self, now: Duration, per_sample: Duration, link: &Link) -> bool {
+        let Ok(mut status) = link.status.try_lock() else { return false };
+        let describe = |(index, (seat, origin)): (usize, (&Seat, &(f64, f64)))| {
+            let mut report = self.governor.report(index);
+            (report.joules, report.joules_at_top) = (report.joules - origin.0, report.joules_at_top - origin.1);
+            DomainStatus { target: seat.domain.target, report, is_in_watts: seat.is_in_watts }
+        };
+        status.domains = self.seats.iter().zip(&self.energy_origins).enumerate().map(describe).collect();
+        (status.cost, status.reported_at) = (Cost { per_sample, period: self.governor.period() }, now);
+        true
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::status::is_in_watts;
 use super::watch::Watch;
 use crate::config::{Config, PowerCurve, Target};
 use crate::control::{Domain, Step};
@@ -28,6 +29,8 @@ pub struct Seat {
     pub actual: Option<KiloHertz>,
     /// False while none of its policies is governed.
     pub is_active: bool,
+    /// Whether the domain's power figures are real watts.
+    pub is_in_watts: bool,
 }
 
 impl Seat {
@@ -91,6 +94,7 @@ fn seat_of(members: &[&Watch], cpus: Vec<usize>, config: &Config, profile: &str)
         actuators: members.iter().filter_map(|watch| watch.actuator.clone()).collect(),
         actual: lead.actual,
         is_active: true,
+        is_in_watts: is_in_watts(lead.power),
     })
 }
 
@@ -127,7 +131,13 @@ pub fn example(cpus: Vec<usize>, config: &Config, profile: &str) -> Option<(Seat
         target: config.target_for(EXAMPLE, profile),
         policy: config.control.policy,
     };
-    let seat =
-        Seat { label: EXAMPLE.into(), domain, actuators: Vec::new(), actual: Some(steps.top()), is_active: true };
+    let seat = Seat {
+        label: EXAMPLE.into(),
+        domain,
+        actuators: Vec::new(),
+        actual: Some(steps.top()),
+        is_active: true,
+        is_in_watts: is_in_watts(source),
+    };
     Some((seat, steps.span(), source))
 }

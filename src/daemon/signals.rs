@@ -14,15 +14,17 @@ const STOP: [i32; 7] = [SIGTERM, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIG
 
 /// The signals that have arrived.
 #[derive(Debug)]
-pub struct Signals(Vec<(Arc<AtomicBool>, Command)>);
+pub struct Signals(Vec<(Arc<AtomicBool>, Meaning)>);
+
+type Meaning = fn() -> Command;
 
 impl Signals {
     /// From now on, and for as long as the process lives, a signal rings `bell`.
     pub fn catch(bell: &Bell) -> io::Result<Self> {
         let mut flags = Vec::new();
-        for (signals, command) in
-            [(&STOP[..], Command::Stop), (&[SIGHUP], Command::Reload), (&[SIGTSTP], Command::Pause)]
-        {
+        let meanings: [(&[i32], Meaning); 3] =
+            [(&STOP, || Command::Stop), (&[SIGHUP], || Command::Reload), (&[SIGTSTP], || Command::Pause)];
+        for (signals, command) in meanings {
             let has_arrived = Arc::new(AtomicBool::new(false));
             for &signal in signals {
                 flag::register(signal, Arc::clone(&has_arrived))?;
@@ -37,6 +39,6 @@ impl Signals {
 
     /// The commands since this was last asked, a stop first.
     pub fn take(&self) -> impl Iterator<Item = Command> {
-        self.0.iter().filter(|(has_arrived, _)| has_arrived.swap(false, SeqCst)).map(|(_, command)| command.clone())
+        self.0.iter().filter(|(has_arrived, _)| has_arrived.swap(false, SeqCst)).map(|(_, command)| command())
     }
 }

@@ -1,22 +1,34 @@
 //! What the service publishes about itself.
 
 use std::fmt::Write;
+use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::snapshot::{Energy, Profile};
 use crate::config::Target;
 use crate::control::{Report, Verdict};
-use crate::linux::{Backend, PowerSource, Span};
+use crate::linux::{Backend, Note, PowerSource, Span};
 use crate::units::{KiloHertz, format_duration};
 
-/// The whole service. The supervisor fills in all but `domains` and `cost`, which are the sampler's.
+/// The whole service. `domains`, `cost` and `reported_at` are the sampler's, `metrics` is the
+/// server's, and the supervisor fills in the rest. Times are monotonic.
 #[derive(Clone, Debug, Default)]
 pub struct Status {
     pub is_dry_run: bool,
-    pub profile: String,
+    pub started_at: Duration,
+    pub profile: Profile,
     pub policies: Vec<PolicyStatus>,
-    /// Indexed by [`PolicyStatus::domain`]. A new domain is missing for up to a second.
+    /// Indexed by [`PolicyStatus::domain`]. A new domain is missing until the next sample.
     pub domains: Vec<DomainStatus>,
     pub cost: Cost,
+    pub reported_at: Duration,
+    pub energy: Energy,
+    /// The lasting faults that are going on.
+    pub faults: Vec<Note>,
+    /// Whether procfs cannot be read.
+    pub is_blind: bool,
+    /// Where metrics are served, or why they cannot be.
+    pub metrics: Option<Result<SocketAddr, String>>,
 }
 
 /// One cpufreq policy.
@@ -52,7 +64,14 @@ pub enum Standing {
 #[derive(Clone, Debug)]
 pub struct DomainStatus {
     pub target: Target,
+    /// Its energy counts from when `is_in_watts` last changed.
     pub report: Report,
+    pub is_in_watts: bool,
+}
+
+/// Whether figures from `source` are real watts. The others give only the shape of the curve.
+pub fn is_in_watts(source: PowerSource) -> bool {
+    matches!(source, PowerSource::Configured | PowerSource::EnergyModel)
 }
 
 /// What the sampling costs.
@@ -82,7 +101,7 @@ impl Status {
         let governed = count(|standing| matches!(standing, Standing::Governed { .. }));
         let verb = if self.is_dry_run { "Dry run for" } else { "Governing" };
         let noun = if self.policies.len() == 1 { "policy" } else { "policies" };
-        let mut line = format!("{verb} {governed} of {} {noun}, profile {}", self.policies.len(), self.profile);
+        let mut line = format!("{verb} {governed} of {} {noun}, profile {}", self.policies.len(), self.profile.active);
         line += &self.results();
         if let stuck @ 1.. = count(|standing| matches!(standing, Standing::Governed { stuck_at: Some(_), .. })) {
             let _ = write!(line, "; requests have no effect on {stuck}");
@@ -93,7 +112,7 @@ impl Status {
     /// The last line of the log.
     pub fn farewell(&self) -> String {
         let mut line = format!("stopped{}", self.results());
-        if !self.cost.period.is_zero() {
+        if !self.cost.per_sample.is_zero() {
             let (micros, millis) = (self.cost.per_sample.as_micros(), self.cost.period.as_millis());
             let _ = write!(line, "; a sample cost {micros} us, every {millis} ms");
         }

@@ -1,6 +1,8 @@
 //! The service's main thread: starts the others, surveys the machine, and restores at the end.
 
+use std::fs::{self, Permissions};
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -10,20 +12,25 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, raise};
 use sd_notify::NotifyState;
 
+use super::energy::Accounts;
 use super::link::{Command, Handle, Link};
 use super::log::LogWriter;
 use super::mailbox::lock;
 use super::pacing::monotonic;
+use super::profiles::Chooser;
 use super::roster::Roster;
 use super::sampler::Sampler;
 use super::seating::{self, EXAMPLE, Seat};
+use super::server::Server;
 use super::signals::Signals;
 use super::status::{PolicyStatus, Standing};
 use super::systemd::Systemd;
 use crate::config::{BALANCED, Config};
 use crate::control::Planner;
 use crate::input::printable;
-use crate::linux::{Backend, Cpufreq, Custody, Findings, Note, ProcReader, StateDir, StateError, explain_absence};
+use crate::linux::{
+    Backend, Cpufreq, Custody, Findings, Note, PowerSupply, ProcReader, StateDir, StateError, explain_absence,
+};
 use crate::units::format_duration;
 
 const SURVEY_PERIOD: Duration = Duration::from_secs(1);
@@ -67,7 +74,10 @@ impl From<io::Error> for ServiceError {
 pub struct Service {
     options: Options,
     config: Config,
-    profile: String,
+    profiles: Chooser,
+    accounts: Accounts,
+    /// Before the roster, so that the socket goes while the state directory is still locked.
+    server: Option<Server>,
     roster: Roster,
     /// The CPUs that stand in for the example CPU, in a dry run without cpufreq.
     example_cpus: Option<Vec<usize>>,
@@ -102,7 +112,9 @@ impl Service {
                 .then(|| (0..reader.sample().cpus.len()).collect()),
             options,
             config,
-            profile: BALANCED.into(),
+            profiles: Chooser::default(),
+            accounts: Accounts::default(),
+            server: None,
             roster,
             seats: Vec::new(),
             link,
@@ -113,15 +125,18 @@ impl Service {
             silence: Duration::ZERO,
             _log_writer: log_writer,
         };
+        lock(&service.link.status).started_at = monotonic();
+        service.follow_supply(monotonic());
         service.publish();
         service.introduce(&cpufreq, &reader)?;
+        service.serve_metrics();
         let sampler = Sampler::new(reader, service.options.is_dry_run || service.options.logs_changes);
         service.link.spawn_vital("planner", plan)?;
         service.link.spawn_vital("sampler", |link| sampler.run(link))?;
         Ok(service)
     }
 
-    /// Says what will be done, or why nothing can be.
+    /// Opens the status socket and says what will be done, or says why nothing can be.
     fn introduce(&mut self, cpufreq: &Cpufreq, reader: &ProcReader) -> Result<(), ServiceError> {
         if !self.options.is_dry_run && !self.roster.governs_any() {
             let policies = self.handle().status().policies;
@@ -130,6 +145,7 @@ impl Service {
                 reasons.iter().take(8).map(|it| format!("\n  {}", printable(&it.to_string()))).collect();
             return Err(ServiceError::Machine(format!("no policy can be governed; see `fluidfreq check`{shown}")));
         }
+        self.server = Some(Server::start(&self.link, &self.options.state_dir, self.options.is_dry_run)?);
         let mut notes = vec![Note::info("", format!("fluidfreq {}: {}", env!("CARGO_PKG_VERSION"), self.aim()))];
         if self.options.is_dry_run {
             notes.push(Note::info("", "this is a dry run: nothing is written"));
@@ -167,8 +183,19 @@ impl Service {
     }
 
     fn aim(&self) -> String {
-        let target = self.config.target_for("", &self.profile);
-        format!("aiming for {}% of requests within {}", target.percentile, format_duration(target.latency))
+        let profile = self.profiles.active(&self.config);
+        let (target, cause) = (self.config.target_for("", profile), self.profiles.cause());
+        let latency = format_duration(target.latency);
+        format!("aiming for {}% of requests within {latency} (profile {profile}, {cause})", target.percentile)
+    }
+
+    /// Returns whether the profile has changed.
+    fn follow_supply(&mut self, now: Duration) -> bool {
+        self.profiles.follow_supply(&self.config, now, || PowerSupply::of(&self.options.sysfs) == PowerSupply::Battery)
+    }
+
+    fn serve_metrics(&self) {
+        self.server.iter().for_each(|server| server.serve_metrics(self.config.metrics.address));
     }
 
     pub fn handle(&self) -> Handle {
@@ -201,7 +228,7 @@ impl Service {
             if let Some(failure) = lock(&self.link.failure).take() {
                 return Err(failure);
             }
-            if commands.contains(&Command::Stop) || monotonic() >= end {
+            if commands.iter().any(|command| matches!(command, Command::Stop)) || monotonic() >= end {
                 return Ok(());
             }
             let is_urgent = !commands.is_empty();
@@ -222,13 +249,14 @@ impl Service {
     fn obey(&mut self, command: Command) {
         match command {
             Command::Reload => self.reload(),
-            Command::SetProfile(name) => self.link.log.say([match self.config.check_profile(&name) {
-                Ok(()) => {
-                    self.profile = name;
-                    Note::info("", format!("profile {}: {}", self.profile, self.aim()))
+            Command::SetProfile(name, reply) => {
+                let outcome = self.profiles.choose(name, &self.config);
+                if outcome.is_ok() {
+                    self.link.log.say([Note::info("", format!("switched the profile: {}", self.aim()))]);
+                    self.publish();
                 }
-                Err(problem) => Note::warning("", problem),
-            }]),
+                let _ = reply.send(outcome);
+            }
             Command::Pause => {
                 // Holding the actuators keeps the sampler from slowing them again before the stop.
                 let actuators =
@@ -252,12 +280,14 @@ impl Service {
         match Config::load(self.options.config.as_deref()) {
             Ok(config) => {
                 self.config = config;
-                if self.config.check_profile(&self.profile).is_err() {
-                    self.profile = BALANCED.into();
-                }
+                let vanished = self.profiles.reconfigure(&self.config);
+                let warn = |name| Note::warning("", format!("the profile {name} is no longer in the configuration"));
+                self.link.log.say(vanished.map(warn));
+                self.follow_supply(monotonic());
                 self.roster.reprice(&self.config);
                 self.link.log.say([Note::info("", format!("reloaded the configuration: {}", self.aim()))]);
                 self.link.log.say(self.warnings());
+                self.serve_metrics();
             }
             Err(error) => self.link.log.say([Note::warning("", format!("keeping the old configuration: {error}"))]),
         }
@@ -270,17 +300,23 @@ impl Service {
         }
         if self.example_cpus.is_none() {
             self.roster.survey(&self.config, now);
+        } else {
+            self.link.log.say(self.roster.faults.sweep(now));
         }
         self.link.log.say(self.roster.take_notes());
+        if self.follow_supply(now) {
+            self.link.log.say([Note::info("", format!("the power supply has changed: {}", self.aim()))]);
+        }
+        self.accounts.measure(&self.options.sysfs, now);
         self.publish();
     }
 
     /// Hands the sampler its domains, if they have changed, and updates the status.
     fn publish(&mut self) {
-        let mut seats = self.seats.clone();
-        let mut policies = self.roster.seat(&mut seats, &self.config, &self.profile);
+        let (mut seats, profile) = (self.seats.clone(), self.profiles.active(&self.config));
+        let mut policies = self.roster.seat(&mut seats, &self.config, profile);
         if let Some((seat, limits, power)) =
-            self.example_cpus.clone().and_then(|cpus| seating::example(cpus, &self.config, &self.profile))
+            self.example_cpus.clone().and_then(|cpus| seating::example(cpus, &self.config, profile))
         {
             let standing = Standing::Governed { backend: Backend::Setspeed, limits, power, stuck_at: None };
             policies =
@@ -291,9 +327,11 @@ impl Service {
             *lock(&self.link.seating) = Some(seats.clone());
             self.seats = seats;
         }
+        let is_blind = lock(&self.link.blindness).is_some();
         let mut status = lock(&self.link.status);
-        (status.is_dry_run, status.profile, status.policies) =
-            (self.options.is_dry_run, self.profile.clone(), policies);
+        (status.is_dry_run, status.is_blind, status.policies) = (self.options.is_dry_run, is_blind, policies);
+        (status.profile, status.faults) = (self.profiles.describe(&self.config), self.roster.faults.current());
+        status.energy = self.accounts.total(&status);
     }
 
     /// Whether there has been a sample in the time `waited`.
@@ -326,8 +364,13 @@ fn custody(cpufreq: &Cpufreq, options: &Options) -> Result<Custody, ServiceError
         let (cause, fix) = explain_absence(cpufreq, &options.procfs);
         return Err(ServiceError::Machine(format!("{cause}; {fix}, or try `fluidfreq run --dry-run`")));
     }
+    let is_new = !options.state_dir.exists();
     match StateDir::create(&options.state_dir, &options.procfs) {
-        Ok(state) => Ok(Custody::new(cpufreq.clone(), state)),
+        Ok(state) => {
+            // Whatever the umask, everyone must be able to reach the status socket.
+            let _ = is_new.then(|| fs::set_permissions(&options.state_dir, Permissions::from_mode(0o755)));
+            Ok(Custody::new(cpufreq.clone(), state))
+        }
         Err(error @ StateError::Locked { .. }) => Err(ServiceError::Other(error.to_string())),
         Err(error) => Err(ServiceError::Machine(format!("the settings cannot be saved, so none was changed: {error}"))),
     }

@@ -69,13 +69,16 @@ fn a_handle_switches_the_profile_and_sees_the_result() {
     let machine = Machine::with_cpus(1);
     let service = start(&machine);
     let (handle, running) = (service.handle(), std::thread::spawn(|| service.run()));
-    handle.send(Command::SetProfile("performance".into()));
+    let (reply, outcome) = tokio::sync::oneshot::channel();
+    handle.send(Command::SetProfile(Some("performance".into()), reply));
+    assert_eq!(outcome.blocking_recv(), Ok(Ok(())));
     let has_switched = (0..6000).any(|_| {
         std::thread::sleep(Duration::from_millis(10));
-        handle.status().summary().contains("30ms target")
+        let status = handle.status();
+        status.summary().contains("30ms target") && !status.cost.per_sample.is_zero()
     });
     let status = handle.status();
-    assert!(has_switched && status.profile == "performance" && !status.cost.per_sample.is_zero(), "{status:?}");
+    assert!(has_switched && status.profile.active == "performance", "{status:?}");
     handle.send(Command::Stop);
     running.join().unwrap().unwrap();
 }

@@ -53,7 +53,7 @@ fn one_damaged_copy_loses_nothing() {
 fn with_every_copy_damaged_or_lost_the_cpus_are_still_freed() {
     for words in [&["restore"][..], &["run", "--duration", "10ms"], &["restore", "--unpin"]] {
         let (machine, _) = crashed();
-        for file in machine.snapshot("state").keys() {
+        for file in machine.snapshot("state").keys().filter(|path| path.is_file()) {
             if words.contains(&"--unpin") { fs::remove_file(file) } else { fs::write(file, b"\xff\0") }.unwrap();
         }
         let ended = machine.run(words);

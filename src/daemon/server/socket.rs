@@ -1,0 +1,83 @@
+//! The daemon's end of the status socket.
+
+use std::io;
+use std::sync::Arc;
+
+use nix::unistd::geteuid;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::oneshot;
+
+use super::answers::{Answers, Bytes, line};
+use super::crowd::{Crowd, rest};
+use crate::daemon::link::Command;
+use crate::daemon::protocol::{Ask, Refusal, Request};
+use crate::daemon::snapshot::VERSION;
+
+const MAX_REQUEST_BYTES: usize = 1024;
+
+pub async fn serve(listener: UnixListener, answers: Arc<Answers>) {
+    // Kept apart, so that other users cannot crowd out a probe or a command.
+    let (mut owners, mut others) = (Crowd::default(), Crowd::default());
+    loop {
+        let Ok((stream, _)) = listener.accept().await else {
+            rest().await;
+            continue;
+        };
+        let is_owner = stream.peer_cred().is_ok_and(|peer| [0, geteuid().as_raw()].contains(&peer.uid()));
+        let crowd = if is_owner { &mut owners } else { &mut others };
+        crowd.admit(exchange(stream, is_owner, Arc::clone(&answers))).await;
+    }
+}
+
+async fn exchange(mut stream: UnixStream, is_owner: bool, answers: Arc<Answers>) -> io::Result<()> {
+    let mut request = Vec::new();
+    let limited = (&mut stream).take(MAX_REQUEST_BYTES as u64);
+    BufReader::with_capacity(MAX_REQUEST_BYTES, limited).read_until(b'\n', &mut request).await?;
+    let answer = answer(&request, is_owner, &answers).await.unwrap_or_else(|refusal| Arc::new(line(&refusal)));
+    stream.write_all(&answer).await
+}
+
+async fn answer(request: &[u8], is_owner: bool, answers: &Answers) -> Result<Bytes, Refusal> {
+    let refusal = |error: &str| Refusal { error: error.into(), bad_input: false };
+    let request = serde_json::from_slice::<Request>(request).ok().filter(|request| request.version == VERSION);
+    let unknown = "the daemon does not understand the request; if fluidfreq has been upgraded, restart the daemon";
+    match request.ok_or_else(|| refusal(unknown))?.ask {
+        Ask::Status => {}
+        Ask::Watch => answers.handle.keep_watching(),
+        Ask::Profile(_) if !is_owner => return Err(refusal("only root can switch the profile; run this with sudo")),
+        Ask::Profile(name) => {
+            let (reply, outcome) = oneshot::channel();
+            answers.handle.send(Command::SetProfile(name, reply));
+            let outcome = outcome.await.map_err(|_| refusal("the daemon is stopping"))?;
+            outcome.map_err(|error| Refusal { error, bad_input: true })?;
+            answers.forget();
+        }
+    }
+    Ok(answers.json())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::daemon::link::{Handle, Link};
+    use crate::daemon::mailbox::lock;
+
+    #[tokio::test]
+    async fn another_user_can_read_but_no_command_of_theirs_reaches_the_supervisor() {
+        let link = Arc::new(Link::new().unwrap());
+        let answers = Answers::new(Handle(Arc::clone(&link)));
+        let status = answer(br#"{"version":1,"ask":"status"}"#, false, &answers).await.unwrap();
+        assert!(status.starts_with(br#"{"version":1,"#));
+        for (request, words) in [
+            (r#"{"version":1,"ask":{"profile":"performance"}}"#, "only root"),
+            (r#"{"version":1,"ask":{"profile":null}}"#, "only root"),
+            (r#"{"version":2,"ask":"status"}"#, "does not understand"),
+            (r#"{"version":1,"ask":"stop"}"#, "does not understand"),
+            ("", "does not understand"),
+        ] {
+            assert!(answer(request.as_bytes(), false, &answers).await.unwrap_err().error.contains(words), "{request}");
+        }
+        assert!(lock(&link.commands).is_empty());
+    }
+}
