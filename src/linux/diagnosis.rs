@@ -197,7 +197,7 @@ impl Findings {
         let latency = attribute::read(&policy.folder.join("cpuinfo_transition_latency")).ok();
         // The largest value means unknown.
         if let Some(ns) =
-            latency.and_then(|text| text.parse().ok()).filter(|ns| (SLOW_SWITCH_NS..u32::MAX).contains(ns))
+            latency.and_then(|text| text.parse::<u32>().ok()).filter(|ns| (SLOW_SWITCH_NS..u32::MAX).contains(ns))
         {
             let message = format!("a change of frequency takes {:.1} ms", f64::from(ns) / 1e6);
             self.add(Severity::Warning, name, message, "keep the latency target many times longer than that");
