@@ -37,6 +37,10 @@ const PACED_PERIODS: f64 = 1.3;
 const LEAST_LOAD: f64 = 0.01;
 /// The share of the target that a request may lose while the sampler dozes.
 const DOZE_LOSS: f64 = 0.75;
+/// No CPU sees the whole of a busy period that moves between CPUs, so every estimate understates its
+/// backlog. For some seconds after one, only this share of the usual time may be lost.
+const ROAMING_BUDGET: f64 = 0.4;
+const ROAMING_MEMORY_SECS: f64 = 20.0;
 /// A busy period this many times as long as any recent one is taken for a long computation.
 const UNUSUAL: f64 = 1.3;
 
@@ -67,6 +71,8 @@ pub struct Controller {
     estimate: Option<Estimate>,
     is_visible: bool,
     hidden_for: f64,
+    /// Seconds since a busy period that outlasted the target came here from another CPU.
+    since_roaming: f64,
     since_estimate: f64,
     view: View,
     step: usize,
@@ -90,6 +96,7 @@ impl Controller {
             estimate: None,
             is_visible: false,
             hidden_for: 0.0,
+            since_roaming: f64::INFINITY,
             since_estimate: ESTIMATE_SECS,
             view: View::default(),
             step: menu.top(),
@@ -158,6 +165,7 @@ impl Controller {
             .map_or((0.0, 1.0), |plan| (view.served, self.menu.joules_per_work(self.step) / plan.joules_per_work));
         self.planning.choice.advance(wall, work, cost);
         self.since_estimate += wall;
+        self.since_roaming += wall;
     }
 
     /// Chooses the step for the next interval.
@@ -190,6 +198,9 @@ impl Controller {
         if let Some(roaming) =
             outlook.roaming.filter(|_| self.watches.iter().any(|watch| watch.since_visit < 2.0 * latency))
         {
+            if roaming.age > latency {
+                self.since_roaming = 0.0;
+            }
             view.age = view.age.max(roaming.age);
             view.lost = view.lost.max(roaming.lost());
         }
@@ -203,7 +214,8 @@ impl Controller {
     /// The time that a busy period may lose before it gets the top step. That is noticed up to a
     /// period late. Where each busy period is one request, the request itself needs its share.
     fn lost_budget(&self, period: f64) -> f64 {
-        let budget = self.latency() - period;
+        let share = if self.since_roaming < ROAMING_MEMORY_SECS { ROAMING_BUDGET } else { 1.0 };
+        let budget = share * (self.latency() - period);
         let paced = self.estimate.and_then(|estimate| estimate.paced_size).filter(|&size| size < self.latency());
         (budget - paced.unwrap_or(0.0)).max(period / 100.0)
     }

@@ -30,6 +30,8 @@ const BLOCK_SECS: f64 = 0.1;
 const WARM_UP_SECS: f64 = 0.5;
 /// Bookkeeping tasks switch often and do little, so switches may shrink a job this far and no more.
 const MAX_BURSTINESS: f64 = 6.0;
+/// Where there are several CPUs, switches may show a job to be this many times the lump.
+const MAX_EVENING: f64 = 8.0;
 /// A surplus of work counts up to this share of what can be done within the target. Past that it
 /// makes requests late under any plan, and one such event would swamp all the others.
 const GREATEST_SURPRISE: f64 = 1.5;
@@ -130,6 +132,7 @@ pub struct Estimator {
     averages: [Average; LOAD_MEMORIES.len()],
     best: usize,
     has_switches: bool,
+    has_peers: bool,
     watched: f64,
     /// Whether the cycle under way has been given up as a measure of variance.
     is_censored: bool,
@@ -141,6 +144,7 @@ impl Estimator {
     /// can be done within the target.
     pub fn observe(&mut self, interval: &Interval, speed: f64, overlong: bool, reach: f64) {
         self.watched += interval.wall;
+        self.has_peers = interval.has_peers;
         self.has_switches = interval.switches.is_some();
         self.cycle.time += interval.wall;
         self.cycle.work += interval.busy * speed;
@@ -179,10 +183,15 @@ impl Estimator {
         // A job that joins a queue inside one task causes no switch; one that joins the run queue
         // causes one, and another if it preempts.
         let (utilisation, queued) = self.occupancy();
-        let per_job = (1.0 - utilisation + queued).max(0.05) + PREEMPTION_CHANCE * queued;
+        // Load balancing halves the queueing in sight or so, without hiding any.
+        let hidden = (utilisation - 2.0 * queued).max(0.0);
+        let per_job = (1.0 - hidden).max(0.05) + PREEMPTION_CHANCE * queued;
         let switches = (past.switches - queued * past.busy / TURN_SECS).max(past.switches / 2.0);
         let by_switches = if self.has_switches && switches > 0.0 { past.work * per_job / switches } else { lump };
-        (lump, by_switches.clamp(lump / MAX_BURSTINESS, lump).max(MIN_JOB_SECS))
+        // Load balancing also evens out each CPU's work, which then varies less than its jobs do.
+        let largest = if self.has_peers { MAX_EVENING * lump } else { lump };
+        let job_size = by_switches.clamp(lump / MAX_BURSTINESS, largest).max(MIN_JOB_SECS);
+        (lump.max(job_size), job_size)
     }
 
     /// The fitted process, once enough has been seen.

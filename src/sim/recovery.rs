@@ -115,3 +115,21 @@ fn a_target_that_the_top_speed_misses_is_said_to_be_out_of_reach() {
     assert_eq!(report(&run).verdict, Verdict::OutOfReach, "{:?}\n{run}", report(&run));
     assert!(said(&run, "out of reach") == 1 && run.mean_mhz(0, secs(10)..secs(20)) > 1799.0, "{run}");
 }
+
+#[test]
+fn load_balancing_does_not_hide_the_size_of_jobs() {
+    for per_policy in [4, 1] {
+        let run =
+            Scenario::seeded(13).cpus(4, per_policy).thread_per_request().size(millis(8)).load(2.2, secs(30)).run();
+        assert_relative_eq!(report(&run).job_size.as_secs_f64(), 0.008, max_relative = 0.3);
+        assert!(run.outcome.latency.late <= 0.01, "{run}");
+    }
+}
+
+#[test]
+fn bursts_that_move_from_a_little_core_to_a_big_one_are_on_time() {
+    let phases = (0..60).map(|k| (millis(150 + k * 137 % 500), millis(20 + k * 53 % 240)));
+    let start = Scenario::seeded(14).machine(super::profiles::named("rk3399").unwrap());
+    let run = phases.fold(start, |scenario, (calm, busy)| scenario.load(0.2, calm).load(0.9, busy)).run();
+    assert!(run.outcome.latency.late <= 0.01, "{run}");
+}

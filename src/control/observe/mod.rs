@@ -27,6 +27,8 @@ pub struct Interval {
     pub waited: f64,
     /// Tasks switched in, apart from those due to sampling. Unknown without `/proc/schedstat`.
     pub switches: Option<f64>,
+    /// Whether there are other CPUs, with which the scheduler may balance the load.
+    pub has_peers: bool,
 }
 
 /// Watches every CPU of the machine.
@@ -94,6 +96,7 @@ impl Observer {
         let queued = (runnable - running).max(0.0);
         for (interval, waiting) in self.intervals.iter_mut().zip(&self.waiting) {
             let Some(interval) = interval else { continue };
+            interval.has_peers = online > 1;
             if online == 1 {
                 interval.tasks = runnable.max(f64::from(interval.unbroken));
             } else if claims > 0.0 {
