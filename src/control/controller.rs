@@ -5,9 +5,9 @@ use rand::rngs::SmallRng;
 
 use super::announcer::Announcer;
 use super::choice::Choice;
+use super::demand::{Demand, LEAST_LOAD};
 use super::estimator::Estimate;
 use super::guard::Guard;
-use super::lateness::Requests;
 use super::ledger::Ledger;
 use super::menu::Menu;
 use super::observe::{Observer, Spell};
@@ -21,26 +21,11 @@ use crate::units::KiloHertz;
 
 /// Seconds between looks at the estimate.
 const ESTIMATE_SECS: f64 = 0.2;
-/// The visibility above which the run queue comes to count as the backlog, and below which it ceases to.
-const VISIBLE_FROM: f64 = 0.5;
-const VISIBLE_UNTIL: f64 = 0.3;
-/// The seconds for which it must stay below that. Following a queue that is not there is the safer error.
-const HIDDEN_SECS: f64 = 10.0;
-/// Below this load too few tasks meet to tell whether they queue in sight.
-const TELLING_LOAD: f64 = 0.05;
 /// The weight of the past in the queue's length. A queue that was long a moment ago is a sign of a
 /// burst, and a steadier speed costs less.
 const QUEUE_SMOOTHING: f64 = 0.45;
-/// Small jobs make every interval's work alike, so only requests of this many periods count as paced.
-const PACED_PERIODS: f64 = 1.3;
-/// Plans are solved for at least this load, so that an idle CPU has one too.
-const LEAST_LOAD: f64 = 0.01;
 /// The share of the target that a request may lose while the sampler dozes.
 const DOZE_LOSS: f64 = 0.75;
-/// No CPU sees the whole of a busy period that moves between CPUs, so every estimate understates its
-/// backlog. For some seconds after one, only this share of the usual time may be lost.
-const ROAMING_BUDGET: f64 = 0.4;
-const ROAMING_MEMORY_SECS: f64 = 20.0;
 /// A busy period this many times as long as any recent one is taken for a long computation.
 const UNUSUAL: f64 = 1.3;
 
@@ -67,12 +52,7 @@ pub struct Controller {
     ledger: Ledger,
     announcer: Announcer,
     dice: SmallRng,
-    /// The load on the busiest CPU, in units of the top step.
-    estimate: Option<Estimate>,
-    is_visible: bool,
-    hidden_for: f64,
-    /// Seconds since a busy period that outlasted the target came here from another CPU.
-    since_roaming: f64,
+    demand: Demand,
     since_estimate: f64,
     view: View,
     step: usize,
@@ -93,10 +73,7 @@ impl Controller {
             ledger,
             announcer: Announcer::default(),
             dice: SmallRng::seed_from_u64(index as u64),
-            estimate: None,
-            is_visible: false,
-            hidden_for: 0.0,
-            since_roaming: f64::INFINITY,
+            demand: Demand::default(),
             since_estimate: ESTIMATE_SECS,
             view: View::default(),
             step: menu.top(),
@@ -121,7 +98,7 @@ impl Controller {
         std::mem::swap(&mut fresh.planning, &mut self.planning);
         fresh.planning.restart(Choice::new(fresh.domain.policy));
         std::mem::swap(&mut fresh.announcer, &mut self.announcer);
-        *self = Self { actual_frequency: self.actual_frequency, is_visible: self.is_visible, ..fresh };
+        *self = Self { actual_frequency: self.actual_frequency, demand: self.demand, ..fresh };
     }
 
     pub fn latency(&self) -> f64 {
@@ -151,7 +128,7 @@ impl Controller {
             view.age = view.age.max(watch.spell.age);
             view.lost = view.lost.max(watch.spell.lost());
             view.tasks = view.tasks.max(interval.tasks);
-            view.growth += interval.tasks - tasks_before + f64::from(interval.unbroken && !self.is_visible);
+            view.growth += interval.tasks - tasks_before + f64::from(interval.unbroken && !self.demand.is_visible);
             busy += interval.busy;
             online += 1;
         }
@@ -165,7 +142,6 @@ impl Controller {
             .map_or((0.0, 1.0), |plan| (view.served, self.menu.joules_per_work(self.step) / plan.joules_per_work));
         self.planning.choice.advance(wall, work, cost);
         self.since_estimate += wall;
-        self.since_roaming += wall;
     }
 
     /// Chooses the step for the next interval.
@@ -180,7 +156,7 @@ impl Controller {
     fn choose(&mut self, outlook: &Outlook) -> (usize, Reason) {
         let (top, latency) = (self.menu.top(), self.latency());
         let Some(period) = outlook.period else { return (top, Reason::TargetTooTight) };
-        let (Some(plan), Some(estimate)) = (self.planning.plan(), &self.estimate) else {
+        let (Some(plan), Some(estimate)) = (self.planning.plan(), self.demand.estimate) else {
             let is_overloaded = matches!(self.planning.failure(), Some(Error::Unstable { .. }));
             return (top, if is_overloaded { Reason::OutOfReach } else { Reason::NoPlan });
         };
@@ -199,56 +175,35 @@ impl Controller {
             outlook.roaming.filter(|_| self.watches.iter().any(|watch| watch.since_visit < 2.0 * latency))
         {
             if roaming.age > latency {
-                self.since_roaming = 0.0;
+                self.demand.saw_roaming();
             }
             view.age = view.age.max(roaming.age);
             view.lost = view.lost.max(roaming.lost());
         }
         let longest = self.watches.iter().map(|watch| watch.longest).fold(0.0, f64::max);
-        if view.lost >= self.lost_budget(period) || view.age + period > latency.max(UNUSUAL * longest) {
+        if view.lost >= self.demand.lost_budget(latency, period) || view.age + period > latency.max(UNUSUAL * longest) {
             return (top, Reason::LongBusyPeriod(duration(view.age)));
         }
         plan.step(&view, self.step, &mut self.dice)
     }
 
-    /// The time that a busy period may lose before it gets the top step. That is noticed up to a
-    /// period late. Where each busy period is one request, the request itself needs its share.
-    fn lost_budget(&self, period: f64) -> f64 {
-        let share = if self.since_roaming < ROAMING_MEMORY_SECS { ROAMING_BUDGET } else { 1.0 };
-        let budget = share * (self.latency() - period);
-        let paced = self.estimate.and_then(|estimate| estimate.paced_size).filter(|&size| size < self.latency());
-        (budget - paced.unwrap_or(0.0)).max(period / 100.0)
-    }
-
     /// Refreshes the estimate, asks for a plan if it has moved, and notes what is worth saying.
     fn reconsider(&mut self, period: Option<f64>) {
         let elapsed = std::mem::take(&mut self.since_estimate);
-        let online = || self.watches.iter().filter(|watch| watch.last.is_some());
-        let busiest = online().max_by(|a, b| a.estimator.load().total_cmp(&b.estimator.load()));
-        if let Some(estimate) = busiest.and_then(|watch| watch.estimator.estimate()) {
-            let total: f64 = online().map(|watch| watch.estimator.load()).sum();
-            let busy_cpus = (total / estimate.load.max(LEAST_LOAD)).round() as usize;
-            let mut estimate = estimate.relative_to(self.top_speed());
-            estimate.paced_size = estimate.paced_size.filter(|&size| size > PACED_PERIODS * period.unwrap_or(0.0));
-            if estimate.load > TELLING_LOAD {
-                self.hidden_for = if estimate.visibility < VISIBLE_UNTIL { self.hidden_for + elapsed } else { 0.0 };
-                self.is_visible =
-                    if self.is_visible { self.hidden_for < HIDDEN_SECS } else { estimate.visibility > VISIBLE_FROM };
-            }
-            self.estimate = Some(estimate);
-            if let Some(period) = period {
-                let problem = Problem {
-                    menu: self.menu,
-                    estimate: Estimate { load: estimate.load.max(LEAST_LOAD), ..estimate },
-                    is_visible: self.is_visible,
-                    busy_cpus: busy_cpus.max(1),
-                    latency: self.latency(),
-                    period,
-                    lost_budget: self.lost_budget(period),
-                    allowance: self.guard.allowance(self.planning.choice.policy(), self.is_visible),
-                };
-                self.planning.consider(self.index, problem, &self.guard, elapsed);
-            }
+        self.demand.refresh(&self.watches, self.top_speed(), period.unwrap_or(0.0), elapsed);
+        let Demand { estimate, is_visible, busy_cpus, .. } = self.demand;
+        if let Some((estimate, period)) = estimate.zip(period) {
+            let problem = Problem {
+                menu: self.menu,
+                estimate: Estimate { load: estimate.load.max(LEAST_LOAD), ..estimate },
+                is_visible,
+                busy_cpus,
+                latency: self.latency(),
+                period,
+                lost_budget: self.demand.lost_budget(self.latency(), period),
+                allowance: self.guard.allowance(self.planning.choice.policy(), is_visible),
+            };
+            self.planning.consider(self.index, problem, &self.guard, elapsed);
         }
         self.announcer.update(elapsed, self.verdict(), period.is_none(), &self.planning);
     }
@@ -275,23 +230,18 @@ impl Controller {
 
     fn conditions(&self) -> Conditions {
         let top = self.menu.frequencies()[self.menu.top()];
-        let unknown = self.latency() / 50.0;
         Conditions {
             speed: self.speed(),
             actual_speed: self.actual_frequency.map(|actual| actual.mhz() / top.mhz()),
             top_speed: self.top_speed(),
             latency: self.latency(),
-            requests: Requests {
-                job_size: self.estimate.map_or(unknown, |estimate| estimate.job_size),
-                is_visible: self.is_visible,
-                is_paced: self.estimate.is_some_and(|estimate| estimate.paced_size.is_some()),
-            },
+            requests: self.demand.requests(self.latency()),
         }
     }
 
     pub fn report(&self) -> Report {
         let (top_speed, job_size) = (self.top_speed(), self.conditions().requests.job_size);
-        let load = self.estimate.map_or(0.0, |estimate| estimate.load);
+        let load = self.demand.estimate.map_or(0.0, |estimate| estimate.load);
         let backlog = match self.reason {
             Reason::Backlog(backlog) => backlog.as_secs_f64(),
             _ => (self.view.tasks * job_size).max(self.view.lost),
@@ -301,8 +251,8 @@ impl Controller {
             verdict: self.verdict(),
             backlog: duration(backlog * top_speed),
             load: load * top_speed,
-            job_size: duration(self.estimate.map_or(0.0, |estimate| estimate.job_size) * top_speed),
-            burstiness: self.estimate.map_or(1.0, |estimate| estimate.burstiness()),
+            job_size: duration(self.demand.estimate.map_or(0.0, |estimate| estimate.job_size) * top_speed),
+            burstiness: self.demand.estimate.map_or(1.0, |estimate| estimate.burstiness()),
             plan: self.planning.plan().map(|plan| PlanSummary {
                 policy: plan.policy(),
                 why: self.planning.choice.why().to_string(),

@@ -22,6 +22,9 @@ const CYCLE_SECS: f64 = 0.3;
 /// Each cycle takes a belief this share of the way up to the estimate, in ratio. One clump of late
 /// requests would otherwise tighten a plan far, and an uneven speed costs energy.
 const TIGHTEN_STEP: f64 = 0.3;
+/// After this many cycles in a row within the target, a load that broke it is taken to have gone. The
+/// few requests of a light one would take minutes to outweigh it.
+const CALM_CYCLES: u32 = 20;
 /// Lateness comes in clumps, so a few are reason to tighten, and a lull is no reason to relax.
 const TIGHTEN_CONFIDENCE: f64 = 0.5;
 const CONFIDENCE: f64 = 0.95;
@@ -74,6 +77,7 @@ pub struct Guard {
     /// What the plans predicted for the cycle.
     predicted: Tally,
     cycle_secs: f64,
+    calm_cycles: u32,
     late: Ratio,
     late_at_top: Ratio,
     /// For each policy, the bias at the top speed and that of the excess.
@@ -90,6 +94,7 @@ impl Guard {
             cycle: Tally::default(),
             predicted: Tally::default(),
             cycle_secs: 0.0,
+            calm_cycles: 0,
             late: Ratio::new(),
             late_at_top: Ratio::new(),
             biases: Default::default(),
@@ -120,6 +125,11 @@ impl Guard {
         let biases = self.biases.iter_mut().flatten().map(|bias| &mut bias.seen);
         for ratio in biases.chain([&mut self.late, &mut self.late_at_top]) {
             ratio.discount(keep);
+        }
+        self.calm_cycles =
+            if cycle.late > self.allowed * cycle.requests { 0 } else { self.calm_cycles.saturating_add(1) };
+        if self.calm_cycles == CALM_CYCLES && self.verdict != Verdict::Held {
+            (self.late, self.late_at_top, self.verdict) = (Ratio::new(), Ratio::new(), Verdict::Learning);
         }
         self.late.add(cycle.late, cycle.requests);
         self.late_at_top.add(cycle.late_at_top, cycle.requests);
@@ -229,6 +239,6 @@ mod tests {
         let guard = after(Guard::new(0.1, 0.01), 2000, (0.3, 0.3), (0.009, 0.001));
         assert_eq!(guard.verdict(), Verdict::OutOfReach);
         assert!(bias(&guard) <= 1.0, "{}", bias(&guard));
-        assert_eq!(after(guard, 400, (0.002, 0.0), (0.009, 0.0)).verdict(), Verdict::Held);
+        assert_eq!(after(guard, 30, (0.002, 0.0), (0.009, 0.0)).verdict(), Verdict::Held);
     }
 }

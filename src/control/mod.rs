@@ -3,6 +3,7 @@
 mod announcer;
 mod choice;
 mod controller;
+mod demand;
 mod domain;
 mod estimator;
 mod governor;

@@ -17,7 +17,7 @@ use super::estimator::Estimate;
 use super::menu::{MAX_STEPS, Menu};
 use super::{Reason, duration};
 use crate::config::Policy;
-use crate::queueing::Result;
+use crate::queueing::{Error, Result};
 use crate::units::KiloHertz;
 
 /// The policies that `auto` chooses among.
@@ -104,6 +104,10 @@ impl Problem {
     }
 }
 
+/// A saturated CPU measures a load just under 1, where the solvers are ill-conditioned and nothing
+/// is left to save.
+const GREATEST_LOAD: f64 = 0.98;
+
 /// A solved policy.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Plan {
@@ -141,6 +145,9 @@ pub struct View {
 impl Plan {
     /// The cheapest plan of one policy. The search starts from `previous` where that helps.
     pub fn solve(policy: Policy, problem: &Problem, previous: Option<&Self>) -> Result<Self> {
+        if problem.estimate.load > GREATEST_LOAD {
+            return Err(Error::Unstable { arriving: problem.estimate.load, served: GREATEST_LOAD });
+        }
         match (policy, previous.map(|plan| &plan.rule)) {
             (Policy::Ramp, _) => ramp::solve(problem),
             (Policy::Switching, _) => switching::solve(problem),

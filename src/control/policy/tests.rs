@@ -5,7 +5,6 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::config::{PowerCurve, Target};
 use crate::control::{Domain, Step};
-use crate::queueing::Error;
 
 impl Plan {
     /// A plan of `policy` that predicts a cost, and late shares in all and at the top speed.
@@ -77,7 +76,7 @@ fn a_looser_target_is_cheaper_and_a_tightened_one_dearer() {
 #[test]
 fn overload_has_no_plan() {
     for policy in POLICIES {
-        let outcome = Plan::solve(policy, &problem(1.05, 8), None);
+        let outcome = Plan::solve(policy, &problem(0.9999, 8), None);
         assert!(matches!(outcome, Err(Error::Unstable { .. })), "{policy:?}: {outcome:?}");
     }
 }
