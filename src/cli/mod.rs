@@ -53,7 +53,7 @@ enum Command {
     /// Save this machine's load for `simulate`
     Record(record::Args),
     /// Replay a load under fluidfreq and the kernel's governors
-    Simulate(simulate::Args),
+    Simulate(Box<simulate::Args>),
     /// Solve a queueing model
     Solve(solve::Args),
     /// Write the man pages and shell completions, for packagers
@@ -76,7 +76,7 @@ pub fn main() -> ExitCode {
         Command::Profile(args) => profile::run(args, out),
         Command::Calibrate(args) => calibrate::run(args, out),
         Command::Record(args) => record::run(args, out),
-        Command::Simulate(args) => simulate::run(args, out),
+        Command::Simulate(args) => simulate::run(*args, out),
         Command::Solve(args) => solve::run(args, out),
         Command::Manual(args) => manual::run(args, out),
     };

@@ -40,6 +40,46 @@ def bursts(rng: random.Random, seconds: float, calm: float, burst: float) -> Cal
     return lambda now: levels[int(now * 1000)]
 
 
+def plateaus(rng: random.Random, seconds: float) -> list[Job]:
+    """The load jumps to a new level between 0.1 and 0.65 every 2 to 7 s; sizes are gamma, with mean 3 ms."""
+    levels: list[float] = []
+    while len(levels) <= seconds * 10:
+        levels += [rng.uniform(0.1, 0.65)] * rng.randint(20, 70)
+    arrivals = requests(rng, seconds, lambda now: levels[int(now * 10)], 0.003)
+    return [(at, rng.gammavariate(3, 0.001)) for at, _ in arrivals]
+
+
+def fanout(rng: random.Random, seconds: float) -> list[Job]:
+    """Queries at load 0.3, each of which brings 2 to 8 requests of about 1 ms at once."""
+    queries = requests(rng, seconds, lambda _: 0.3, 0.005)
+    return [(at, rng.uniform(0.0005, 0.0015)) for at, _ in queries for _ in range(rng.randint(2, 8))]
+
+
+def cache(rng: random.Random, seconds: float) -> list[Job]:
+    """Load 0.42: 94% of requests are hits of 0.6 ms, and the rest are misses of 8 to 16 ms."""
+    arrivals = requests(rng, seconds, lambda _: 0.42, 0.001284)
+    return [(at, 0.0006 if rng.random() < 0.94 else rng.uniform(0.008, 0.016)) for at, _ in arrivals]
+
+
+def clients(rng: random.Random, seconds: float) -> list[Job]:
+    """Eight clients that each bring load 0.11 for 40% of the time, in spells with Pareto lengths."""
+    jobs: list[Job] = []
+    for _ in range(8):
+        now = -rng.random()
+        while now < seconds:
+            spell = min(0.1 * rng.paretovariate(1.4), seconds)
+            jobs += [(now + at, work) for at, work in requests(rng, spell, lambda _: 0.11, 0.0025)]
+            now += spell + 0.15 * rng.paretovariate(1.4)
+    return sorted(job for job in jobs if 0 <= job[0] < seconds)
+
+
+def streams(rng: random.Random, seconds: float) -> list[Job]:
+    """Audio 50 times a second, and video 24 times with a large key frame every second."""
+    audio = [(i / 50, rng.uniform(0.001, 0.003)) for i in range(int(seconds * 50))]
+    video = [(i / 24, rng.uniform(0.006, 0.012) * (1 if i % 24 else 4)) for i in range(int(seconds * 24))]
+    return sorted(audio + video)
+
+
 GENERATED: dict[str, Callable[[random.Random, float], list[Job]]] = {
     "light": lambda rng, end: requests(rng, end, lambda _: 0.25, 0.002),
     "busy": lambda rng, end: requests(rng, end, lambda _: 0.55, 0.002),
@@ -48,6 +88,11 @@ GENERATED: dict[str, Callable[[random.Random, float], list[Job]]] = {
     "skewed": lambda rng, end: requests(rng, end, lambda _: 0.35, 0.003, sigma=1.0),
     "frames": lambda rng, end: [(i / 30, rng.uniform(0.008, 0.016)) for i in range(int(end * 30))],
     "batch": lambda rng, end: [(t + rng.random(), 2.0) for t in range(0, int(end), 12)],
+    "plateaus": plateaus,
+    "fanout": fanout,
+    "cache": cache,
+    "clients": clients,
+    "streams": streams,
 }
 NAMES = [*GENERATED, "azure"]
 
