@@ -25,6 +25,7 @@ KERNEL_ARGUMENTS = "console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable in
     SKIPPED_INITCALLS
 )
 STEPS_KHZ = ",".join(str(mhz * 1000) for mhz in WATTS)
+MICROWATTS = ",".join(f"{watts * 1e6:.0f}" for watts in WATTS.values())
 
 
 class Outcome(NamedTuple):
@@ -95,10 +96,15 @@ def fill_root(root: Path, programs: Sequence[Path], files: Mapping[str, str], de
         run("sh", "-c", 'dpkg-deb --fsys-tarfile "$0" >"$1"', deb, archive)
         run("tar", "-x", "--keep-directory-symlink", "-f", archive, "-C", root)
         archive.unlink()
+        for packaged in root.glob("usr/*bin/fluidfreq"):
+            install_libraries(packaged, root)
     for program in [Path("/bin/busybox"), built / "labload", *programs]:
         install(program, root)
     for module in built.glob("*.ko*"):
         shutil.copy(module, root / "lab")
+    shutil.copy(kit.meter(), root / "lab/labrapl.ko")
+    (root / "bin/labmeter").write_text(f'#!/bin/sh\nexec insmod /lab/labrapl.ko microwatts={MICROWATTS} "$@"\n')
+    (root / "bin/labmeter").chmod(0o755)
     for name, text in files.items():
         (root / "lab" / name).write_text(text)
     (root / "bin/sh").symlink_to("busybox")
@@ -120,6 +126,10 @@ exec /busybox switch_root . {first_process}
 def install(program: Path, root: Path, folder: str = "usr/bin") -> None:
     """Copies a program into the guest, with the shared libraries it needs."""
     shutil.copy(program, root / folder)
+    install_libraries(program, root)
+
+
+def install_libraries(program: Path, root: Path) -> None:
     linked = subprocess.run(["ldd", program], check=False, capture_output=True, text=True).stdout
     for library in re.findall(r"(/\S+) \(0x", linked):
         (root / library[1:]).parent.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,9 @@ import fcntl
 import hashlib
 import lzma
 import os
+import re
 import shutil
+import tempfile
 from pathlib import Path
 
 from host import CACHE, LabError, notice, run
@@ -53,11 +55,28 @@ def build(kit: Path) -> None:
         shutil.copy(next(kit.glob(f"image/**/cpufreq_{governor}.ko*")), kit)
     shutil.rmtree(kit / "image")
     package.unlink()
-    shutil.copyfile(HERE / "labfreq.c", kit / "labfreq.c")
-    (kit / "Kbuild").write_text("obj-m := labfreq.o\n")
-    run("make", "-C", f"/usr/src/linux-headers-{release}", f"M={kit}", "modules")
+    build_module("labfreq", release, kit)
     run("gcc", "-O2", "-static", "-pthread", "-o", kit / "labload", HERE / "labload.c")
     (kit / "ready").touch()
+
+
+def meter() -> Path:
+    """Returns the energy counter's module. No race loads it, so it is no part of the fingerprint."""
+    kit = prepare()
+    module = kit / "meters" / f"{hashlib.sha256((HERE / 'labrapl.c').read_bytes()).hexdigest()[:12]}.ko"
+    if not module.exists():
+        module.parent.mkdir(exist_ok=True)
+        release = re.findall(rb"vermagic=(\S+)", (kit / "labfreq.ko").read_bytes())[0].decode()
+        with tempfile.TemporaryDirectory(dir=module.parent) as folder:
+            build_module("labrapl", release, Path(folder)).replace(module)
+    return module
+
+
+def build_module(name: str, release: str, folder: Path) -> Path:
+    shutil.copyfile(HERE / f"{name}.c", folder / f"{name}.c")
+    (folder / "Kbuild").write_text(f"obj-m := {name}.o\n")
+    run("make", "-C", f"/usr/src/linux-headers-{release}", f"M={folder}", "modules")
+    return folder / f"{name}.ko"
 
 
 def unpack_kernel(packed: bytes) -> bytes:
