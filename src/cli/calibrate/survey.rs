@@ -145,7 +145,7 @@ impl Batch {
             rig.left_out.push(Note::warning(&subject, problem));
             return Ok(None);
         };
-        let mut trials = Vec::new();
+        let (mut trials, mut barred) = (Vec::new(), Vec::new());
         for &asked in &self.steps {
             self.set(asked)?;
             let window = gauge.measure(&load)?;
@@ -154,13 +154,15 @@ impl Batch {
             progress.advance(&format!("{subject} at {asked}: {:.3} W, {work:.1} million rounds/s", window.watts));
             let limits = self.members.iter().map(|held| rig.limits(held)).collect::<Result<Vec<_>, _>>()?;
             rig.save()?;
-            match limits.iter().find(|limits| limits.clamp(asked) != asked) {
-                None => trials.push(Trial { asked, reported, window }),
-                Some(limits) => {
-                    let problem = format!("{asked} is left out: heat or a program moved the limits to {limits}");
-                    rig.left_out.push(Note::warning(&subject, problem));
-                }
+            if limits.iter().all(|limits| limits.clamp(asked) == asked) {
+                trials.push(Trial { asked, reported, window });
+            } else {
+                barred.push(format!("{:.0}", asked.mhz()));
             }
+        }
+        if !barred.is_empty() {
+            let problem = format!("not measured at {} MHz: heat or a program moved the limits", barred.join(", "));
+            rig.left_out.push(Note::warning(&subject, problem));
         }
         let group = Group { policies, cpus: load.cpus.clone(), hardware: witness.steps.clone(), trials };
         Ok(Some(group).filter(|group| group.trials.len() > 1))
