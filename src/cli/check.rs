@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use sysinfo::System;
 
+use super::status::wording::cpu_ranges;
 use super::{Failure, MachineArgs};
 use crate::config::Config;
 use crate::input::printable;
@@ -190,14 +191,4 @@ fn rows(policies: &[PolicyReport]) -> Vec<Vec<String>> {
     };
     let runs = policies.chunk_by(|a, b| traits(a) == traits(b));
     [heading.map(str::to_owned).to_vec()].into_iter().chain(runs.map(row)).collect()
-}
-
-/// As the kernel lists them: `0-3,8`.
-fn cpu_ranges(mut cpus: Vec<usize>) -> String {
-    cpus.sort_unstable();
-    let ranges = cpus.chunk_by(|a, b| a + 1 >= *b).map(|run| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
-    });
-    ranges.collect::<Vec<_>>().join(",")
 }
