@@ -1,0 +1,154 @@
+# One fluidfreq on each node labelled fluidfreq=enabled. See docs/fleet.md. No cluster has run this file.
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: fluidfreq
+  labels:
+    # The stricter levels forbid host mounts. The containers themselves are not privileged.
+    pod-security.kubernetes.io/enforce: privileged
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: fluidfreq
+  namespace: fluidfreq
+data:
+  config.toml: |
+    [target]
+    latency = "100ms"
+    percentile = 99
+
+    [metrics]
+    address = "0.0.0.0:9847"
+---
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: fluidfreq
+  namespace: fluidfreq
+  labels:
+    app.kubernetes.io/name: fluidfreq
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: fluidfreq
+  updateStrategy:
+    type: RollingUpdate
+    # No surge: a node has room for one daemon only. A bad configuration stops the rollout at the first tenth.
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 10%}
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: fluidfreq
+      annotations:
+        kubectl.kubernetes.io/default-container: fluidfreq
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9847"
+    spec:
+      nodeSelector:
+        kubernetes.io/os: linux
+        fluidfreq: enabled
+      tolerations:
+        - operator: Exists
+      priorityClassName: system-node-critical
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      # So that the restorer can end a daemon that hangs.
+      shareProcessNamespace: true
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        # The cpufreq files belong to root.
+        runAsUser: 0
+        runAsGroup: 0
+        seccompProfile: {type: RuntimeDefault}
+        # Where SELinux is enforced, an ordinary container may not write to the host.
+        seLinuxOptions: {type: spc_t}
+      containers:
+        - name: fluidfreq
+          image: fluidfreq:0.1.0
+          args: [run, --config=/etc/fluidfreq/config.toml, --sysfs=/host/sys, --procfs=/host/proc]
+          ports:
+            - {name: metrics, containerPort: 9847}
+          # Each probe starts a process and so wakes a CPU, hence the long periods.
+          livenessProbe:
+            exec:
+              command: [/usr/bin/fluidfreq, status]
+            periodSeconds: 15
+            timeoutSeconds: 6
+            failureThreshold: 2
+            terminationGracePeriodSeconds: 5
+          readinessProbe:
+            exec:
+              command: [/usr/bin/fluidfreq, status, --check]
+            initialDelaySeconds: 2
+            periodSeconds: 30
+            timeoutSeconds: 6
+            failureThreshold: 2
+          # No CPU limit: a throttled daemon could not raise the frequency.
+          resources:
+            requests: {cpu: 20m, memory: 32Mi}
+            limits: {memory: 128Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            # For the sampling thread's real-time priority. It does without where that is refused.
+            capabilities: {drop: [ALL], add: [SYS_NICE]}
+          terminationMessagePolicy: FallbackToLogsOnError
+          volumeMounts:
+            - {name: config, mountPath: /etc/fluidfreq, readOnly: true}
+            - {name: proc, mountPath: /host/proc, readOnly: true}
+            - {name: sys, mountPath: /host/sys, readOnly: true}
+            - {name: cpu, mountPath: /host/sys/devices/system/cpu}
+            - {name: state, mountPath: /run/fluidfreq}
+
+        # Kubernetes has no hook that runs after a container has died, so this one waits for that, asleep on the
+        # daemon's lock.
+        - name: restorer
+          image: fluidfreq:0.1.0
+          command: [/bin/sh, -c]
+          args:
+            - |
+              lock=/run/fluidfreq/lock
+              restore() {
+                  [ ! -e /run/fluidfreq/settings.toml ] || fluidfreq restore --sysfs=/host/sys --procfs=/host/proc
+              }
+              # When the pod is deleted, a hung daemon would be killed together with this shell. End it sooner.
+              finish() {
+                  flock --wait 15 $lock true || { read -r pid <$lock && kill -KILL "$pid"; }
+                  restore
+                  exit
+              }
+              trap finish TERM INT
+              # Whoever can open the lock can hold it.
+              umask 077
+              # A shell takes a signal at once only while it is in `wait`.
+              while true; do
+                  flock $lock true & wait $!
+                  restore
+                  sleep 1 & wait $!
+              done
+          resources:
+            requests: {cpu: 1m, memory: 8Mi}
+            limits: {memory: 64Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: proc, mountPath: /host/proc, readOnly: true}
+            - {name: sys, mountPath: /host/sys, readOnly: true}
+            - {name: cpu, mountPath: /host/sys/devices/system/cpu}
+            - {name: state, mountPath: /run/fluidfreq}
+      volumes:
+        - name: config
+          configMap: {name: fluidfreq}
+        - name: proc
+          hostPath: {path: /proc, type: Directory}
+        - name: sys
+          hostPath: {path: /sys, type: Directory}
+        - name: cpu
+          hostPath: {path: /sys/devices/system/cpu, type: Directory}
+        # On the host, so that the saved settings outlive the pod but not a reboot, and a packaged daemon on the same
+        # node meets the same lock.
+        - name: state
+          hostPath: {path: /run/fluidfreq, type: DirectoryOrCreate}
