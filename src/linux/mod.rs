@@ -40,5 +40,5 @@ pub use supply::PowerSupply;
 pub mod parse {
     pub use super::attribute::parse_cpu_list as cpu_list;
     pub use super::procfs::parse::{loadavg, schedstat, stat};
-    pub use super::state::decode as saved_state;
+    pub use super::state::{checksum_line, decode as saved_state};
 }

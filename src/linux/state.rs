@@ -165,7 +165,7 @@ fn lock(mut file: File, path: &Path) -> Result<Flock<File>, StateError> {
 }
 
 /// The first line, with a 64-bit FNV-1a hash of the rest: TOML cut short is often still TOML.
-fn checksum_line(body: &str) -> String {
+pub fn checksum_line(body: &str) -> String {
     let hash = body
         .bytes()
         .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
