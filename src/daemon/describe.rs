@@ -10,7 +10,7 @@ use super::snapshot::{
 };
 use super::status::{PolicyStatus, Standing, Status, is_in_watts};
 use crate::config::Target;
-use crate::control::{Figure, Verdict};
+use crate::control::{Figure, Reason, Verdict};
 use crate::input::printable;
 use crate::linux::Note;
 use crate::units::KiloHertz;
@@ -93,6 +93,10 @@ impl Status {
             reason: report.decision.reason.to_string(),
             stuck_at_khz: stuck_at,
             backlog_seconds: report.backlog.as_secs_f64(),
+            busy_seconds: match report.decision.reason {
+                Reason::Age(age) | Reason::LongBusyPeriod(age) => Some(age.as_secs_f64()),
+                _ => None,
+            },
             load: report.load,
             job_seconds: report.job_size.as_secs_f64(),
             burstiness: report.burstiness,

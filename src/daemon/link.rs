@@ -61,6 +61,12 @@ impl Handle {
         lock(&self.0.status).snapshot(monotonic())
     }
 
+    /// Whether the sampler has taken up the latest targets, and reported since the time `then`.
+    pub fn has_reported_since(&self, then: Duration) -> bool {
+        let is_seated = lock(&self.0.seating).is_none();
+        is_seated && lock(&self.0.status).reported_at > then
+    }
+
     /// Has the state published several times a second, for the next few seconds.
     pub fn keep_watching(&self) {
         self.0.quick_reports.store(QUICK_REPORTS, SeqCst);

@@ -178,6 +178,8 @@ pub struct Control {
     /// The one that it runs at instead, while requests have no effect.
     pub stuck_at_khz: Option<KiloHertz>,
     pub backlog_seconds: f64,
+    /// The age of the busy period, while that is what decides the frequency.
+    pub busy_seconds: Option<f64>,
     pub load: f64,
     pub job_seconds: f64,
     pub burstiness: f64,
@@ -208,4 +210,29 @@ pub struct Plan {
 pub struct Level {
     pub khz: KiloHertz,
     pub seconds: f64,
+}
+
+/// A made-up snapshot with every field of the first version.
+#[cfg(test)]
+const EXAMPLE: &str = include_str!("../../tests/data/status-v1.json");
+
+#[cfg(test)]
+impl Snapshot {
+    /// The example, with its policy repeated.
+    pub fn example(policies: usize) -> Self {
+        let one: Self = serde_json::from_str(EXAMPLE).unwrap();
+        let copy = |cpu| PolicyView { name: format!("policy{cpu}"), cpus: vec![cpu], ..one.policies[0].clone() };
+        Self { policies: (0..policies).map(copy).collect(), ..one.clone() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_version_reads_and_writes_unchanged() {
+        let stored: serde_json::Value = serde_json::from_str(EXAMPLE).unwrap();
+        assert_eq!(serde_json::to_value(Snapshot::example(1)).unwrap(), stored);
+    }
 }

@@ -8,3 +8,4 @@ mod check;
 mod lifecycle;
 mod machines;
 mod recovery;
+mod watching;

@@ -110,3 +110,16 @@ fn wrap<'a>(out: &mut dyn Write, label: &str, pieces: impl Iterator<Item = &'a s
     let labels = [label].into_iter().chain(std::iter::repeat(""));
     labels.zip(lines).try_for_each(|(label, line)| writeln!(out, "{label:LABEL_WIDTH$}{line}"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manuals_example_is_what_is_printed() {
+        let (snapshot, mut text) = (Snapshot::example(1), Vec::new());
+        print(&snapshot, &[&snapshot.policies[0]], false, &mut text).unwrap();
+        let text = String::from_utf8(text).unwrap();
+        assert!(include_str!("../../../docs/monitoring.md").contains(&text), "{text}");
+    }
+}

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::config::Policy;
 use crate::daemon::snapshot::{
-    Aim, Control, Energy, Health, Outcome, Plan, PolicyView, Process, Profile, Share, Snapshot, State,
+    Aim, Control, Energy, Health, Level, Outcome, Plan, PolicyView, Process, Profile, Share, Snapshot, State,
 };
 use crate::units::format_duration;
 
@@ -13,7 +13,7 @@ pub fn percent(fraction: f64) -> String {
     match 100.0 * fraction {
         tiny if tiny < 0.000_05 => "0%".into(),
         small if small < 0.01 => format!("{small:.4}%"),
-        small if small < 1.0 => format!("{small:.2}%"),
+        small if small < 0.995 => format!("{small:.2}%"),
         medium if medium < 9.95 => format!("{medium:.1}%"),
         large => format!("{large:.0}%"),
     }
@@ -134,7 +134,7 @@ pub fn plan(plan: Option<&Plan>) -> String {
 /// What a plan does, as a list of phrases.
 pub fn levels(plan: &Plan) -> Vec<String> {
     let measure = if plan.rule == Policy::Ramp { "busy time" } else { "backlog" };
-    let phrase = |(index, level): (usize, &crate::daemon::snapshot::Level)| match index {
+    let phrase = |(index, level): (usize, &Level)| match index {
         _ if plan.rule == Policy::Switching || level.seconds == 0.0 => level.khz.to_string(),
         0 | 1 => format!("{} from {} of {measure}", level.khz, time(level.seconds)),
         _ => format!("{} from {}", level.khz, time(level.seconds)),

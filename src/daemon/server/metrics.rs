@@ -153,3 +153,37 @@ fn add_policies(page: &mut Page, snapshot: &Snapshot) -> fmt::Result {
         page.add(&format!("fluidfreq_policy_{name}"), help, all)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_are_in_base_units_and_names_stay_text() {
+        let mut snapshot = Snapshot::example(2);
+        snapshot.policies[1].name = "a\"b\\".into();
+        let page = render(snapshot);
+        for line in [
+            r#"fluidfreq_policy_frequency_hertz{policy="policy0"} 400000000.0"#,
+            r#"fluidfreq_policy_allowed_late_ratio{policy="policy0"} 0.01"#,
+            r#"fluidfreq_policy_inferred_late_ratio{policy="policy0",bound="high"} 0.005"#,
+            r#"fluidfreq_policy_verdict{policy="policy0",verdict="missed"} 0.0"#,
+            r#"fluidfreq_policy_control_lost{policy="a\"b\\"} 0.0"#,
+            "# TYPE fluidfreq_policy_step_seconds_total counter",
+            r#"fluidfreq_policy_step_seconds_total{policy="policy0",khz="1800000"} 25.0"#,
+        ] {
+            assert!(page.lines().any(|it| it == line), "{line} is not in:\n{page}");
+        }
+    }
+
+    #[test]
+    fn the_manual_lists_every_metric_and_the_alerts_use_no_other() {
+        let names = |text: &str| -> std::collections::BTreeSet<String> {
+            let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+            words.filter(|it| it.starts_with("fluidfreq_") || it.starts_with("process_")).map(str::to_owned).collect()
+        };
+        let served = names(&render(Snapshot::example(1)));
+        assert_eq!(names(include_str!("../../../docs/monitoring.md")), served);
+        assert!(names(include_str!("../../../config/prometheus/alerts.yml")).is_subset(&served));
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::time::Duration;
 
 use nix::unistd::geteuid;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
@@ -10,7 +11,8 @@ use tokio::sync::oneshot;
 
 use super::answers::{Answers, Bytes, line};
 use super::crowd::{Crowd, rest};
-use crate::daemon::link::Command;
+use crate::daemon::link::{Command, Handle};
+use crate::daemon::pacing::monotonic;
 use crate::daemon::protocol::{Ask, Refusal, Request};
 use crate::daemon::snapshot::VERSION;
 
@@ -51,16 +53,26 @@ async fn answer(request: &[u8], is_owner: bool, answers: &Answers) -> Result<Byt
             answers.handle.send(Command::SetProfile(name, reply));
             let outcome = outcome.await.map_err(|_| refusal("the daemon is stopping"))?;
             outcome.map_err(|error| Refusal { error, bad_input: true })?;
+            await_report(&answers.handle).await;
             answers.forget();
         }
     }
     Ok(answers.json())
 }
 
+/// Waits a little for the sampler, so that a `status` after a switch shows the new targets.
+async fn await_report(handle: &Handle) {
+    let start = monotonic();
+    handle.keep_watching();
+    while !handle.has_reported_since(start) && monotonic() < start + Duration::from_secs(2) {
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::daemon::link::{Handle, Link};
+    use crate::daemon::link::Link;
     use crate::daemon::mailbox::lock;
 
     #[tokio::test]

@@ -1,0 +1,47 @@
+# Prometheus alert rules for fluidfreq. List this file under rule_files.
+# FluidfreqDown expects the scrape job to be named "fluidfreq". Dry runs raise no other alert.
+groups:
+  - name: fluidfreq
+    rules:
+      # A miss makes the daemon tighten its plan, so the verdict may come and go. What counts is its share of the time.
+      - alert: FluidfreqTargetMissed
+        expr: |
+          avg_over_time(fluidfreq_policy_verdict{verdict="missed"}[10m]) > 0.5
+          unless on (job, instance) fluidfreq_dry_run == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.policy }} on {{ $labels.instance }} is missing its latency target"
+          description: More requests seem late than the target allows. See `fluidfreq status`; `fluidfreq profile performance` runs faster.
+
+      - alert: FluidfreqTargetOutOfReach
+        expr: |
+          avg_over_time(fluidfreq_policy_verdict{verdict="out-of-reach"}[10m]) > 0.5
+          unless on (job, instance) fluidfreq_dry_run == 1
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.policy }} on {{ $labels.instance }} cannot reach its latency target"
+          description: Even the top frequency allowed is too slow. Shed load, lift a frequency cap or loosen the target.
+
+      - alert: FluidfreqControlLost
+        expr: |
+          fluidfreq_policy_control_lost == 1
+          unless on (job, instance) fluidfreq_dry_run == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "fluidfreq has lost control of {{ $labels.policy }} on {{ $labels.instance }}"
+          description: The CPUs may be running slowly whatever the load. `fluidfreq status` gives the cause.
+
+      - alert: FluidfreqDown
+        expr: up{job="fluidfreq"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "fluidfreq on {{ $labels.instance }} does not answer"
+          description: If it was killed, run `fluidfreq restore` or start it again.
