@@ -133,10 +133,11 @@ impl Status {
     }
 }
 
-/// From our own procfs: the one that is sampled may be the host's, or a copy.
+/// From our own procfs: the one that is sampled may be the host's, or a copy. The `VmRSS` of `status`
+/// is updated in batches, and showed half of the truth on Linux 6.1.
 fn resident_bytes() -> Option<u64> {
-    let text = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kib = text.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next())?;
+    let text = std::fs::read_to_string("/proc/self/smaps_rollup").ok()?;
+    let kib = text.lines().find_map(|line| line.strip_prefix("Rss:")?.split_whitespace().next())?;
     kib.parse::<u64>().ok()?.checked_mul(1024)
 }
 
