@@ -14,7 +14,7 @@ UNIT = deployment.REPOSITORY / "systemd/fluidfreq.service"
 @pytest.fixture(scope="module")
 def outputs(binary, tmp_path_factory):
     package = deployment.build_package(binary, tmp_path_factory.mktemp("package"))
-    return deployment.run_cases("systemd", [binary], deb=package)
+    return deployment.run_cases("systemd", deb=package)
 
 
 @pytest.mark.parametrize("case", deployment.cases("systemd"))

@@ -32,7 +32,7 @@ is_replaced() { ! has MainPID $daemon && governs; }
 in_journal() {
     pattern=$1
     shift
-    journalctl --quiet --output=cat --after-cursor="$(cat cursor)" SYSLOG_IDENTIFIER=fluidfreq "$@" | grep -q "$pattern"
+    journalctl --quiet --output=cat --cursor="$(cat cursor)" SYSLOG_IDENTIFIER=fluidfreq "$@" | grep -q "$pattern"
 }
 
 # Longer than five restarts would take.
@@ -104,7 +104,7 @@ case_a_hung_daemon_is_replaced_within_45_s() {
         [ $(($(seconds) - hung_at)) -lt 45 ] || fail "it is still there"
         sleep 1
     done
-    journalctl --unit=fluidfreq --after-cursor="$(cat cursor)" | grep -q 'Watchdog timeout' || fail "not by the watchdog"
+    journalctl --unit=fluidfreq --cursor="$(cat cursor)" | grep -q 'Watchdog timeout' || fail "not by the watchdog"
     systemctl stop fluidfreq
     expect_as_before "the hang"
 }
@@ -156,7 +156,7 @@ case_metrics_are_served_on_loopback_or_on_any_address() {
 }
 
 case_the_energy_counter_can_be_read() {
-    insmod labmeter.ko || fail "there is no counter"
+    labmeter || fail "there is no counter"
     start
     measures() { fluidfreq status | grep -q RAPL; }
     await measures
