@@ -48,7 +48,9 @@ def dpkg_kit(binary: Path, packages: Sequence[Path], folder: Path) -> Path:
     modules = "usr/lib/x86_64-linux-gnu/perl-base"
     shutil.copytree(f"/{modules}", root / modules, ignore=shutil.ignore_patterns("unicore"))
     for package in packages:
-        shutil.copy(package, root / "lab")
+        # The emulator would spend most of its time decompressing.
+        run("dpkg-deb", "--raw-extract", package, folder / package.stem)
+        run("dpkg-deb", "--build", "-Znone", folder / package.stem, root / "lab" / package.name)
     entry = "Package: ${Package}\nStatus: ${Status}\nArchitecture: ${Architecture}\nVersion: ${Version}\n"
     entry += "Maintainer: none\nDescription: none\n\n"
     (root / "var/lib/dpkg/status").write_text(run("dpkg-query", "-W", f"-f={entry}", "libc6:amd64", "libgcc-s1:amd64"))
