@@ -723,12 +723,16 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__top)
-            opts="-h --config --sysfs --procfs --state-dir --help"
+            opts="-h --interval --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --interval)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0

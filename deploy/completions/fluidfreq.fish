@@ -72,6 +72,7 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand status" -l json -d '
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand status" -l check -d 'Print one line, and fail unless at least one policy is under control'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand status" -l all -d 'Describe every policy in full, however many there are'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand status" -s h -l help -d 'Print help'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l interval -d 'Time between updates, from 200ms to 1h [default: 250ms, or 1s above 32 policies]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l procfs -d 'Where procfs is mounted' -r -F

@@ -58,7 +58,9 @@ fn describe(command: &Command, name: &str, page: &mut String) -> io::Result<()> 
     *page += &body(&own, Man::render_description_section)?;
     *page += &body(&own, Man::render_options_section)?;
     if let Some(more) = command.get_after_long_help().or(command.get_after_help()) {
-        *page += &to_roff(&format!("~~~\n{more}\n~~~"));
+        // Several lines have been laid out by their author; a single one is left to wrap.
+        let more = more.to_string();
+        *page += &to_roff(&if more.contains('\n') { format!("~~~\n{more}\n~~~") } else { more });
     }
     let mut inner = command.get_subcommands().filter(|it| !it.is_hide_set());
     inner.try_for_each(|it| describe(it, &format!("{name} {}", it.get_name()), page))
