@@ -165,7 +165,9 @@ impl Guard {
 
     /// The recent share of late requests.
     pub fn late(&self) -> Option<Figure> {
-        Figure::share(&self.late)
+        // With none late among n the interval has no width, yet up to 3/n is plausible.
+        let unseen = (3.0 / self.late.total_length()).min(1.0);
+        Figure::share(&self.late).map(|late| Figure { high: late.high.max(unseen), ..late })
     }
 
     fn judge(&mut self) {
@@ -217,6 +219,12 @@ mod tests {
         let guard = fresh((0.009, 0.0), (0.009, 0.0));
         assert_eq!((bias(&guard), guard.verdict()), (1.0, Verdict::Held));
         assert!(guard.late().is_some_and(|late| late.low < 0.009 && 0.009 < late.high));
+    }
+
+    #[test]
+    fn no_late_request_is_not_certainty() {
+        let late = fresh((0.0, 0.0), (0.009, 0.0)).late().unwrap();
+        assert!(late.value == 0.0 && (1e-4..1e-3).contains(&late.high), "{late:?}");
     }
 
     #[test]
