@@ -14,7 +14,7 @@ const PHASES_PER_STEP: usize = 3;
 /// towards slower, and need more levels to be solved.
 const MAX_JOBS_IN_TARGET: f64 = 64.0;
 /// Measuring from sample to sample smooths the arrivals, and so understates the size by about this.
-const SIZE_MARGIN: f64 = 1.08;
+const SIZE_MARGIN: f64 = 1.04;
 /// A step held for less than this share of a sampling period is skipped.
 const NEGLIGIBLE: f64 = 0.02;
 /// How far a ramp may bend, from 0 for a line to 1 for a leap at its end.
@@ -143,10 +143,9 @@ fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
         .sum();
     // An arrival finds the stationary state. It is late if the work done within the target from
     // that age on ends fewer jobs than it and those ahead; the count that it ends is Poisson.
-    // Half a sample is set aside for the lateness of decisions.
-    let capacity = |age: f64| {
-        work_by(problem, &ladder, age + problem.latency - 0.5 * problem.period) - work_by(problem, &ladder, age)
-    };
+    // A sampling period is set aside for the lateness of decisions.
+    let capacity =
+        |age: f64| work_by(problem, &ladder, age + problem.latency - problem.period) - work_by(problem, &ladder, age);
     let levels = (1.5 * problem.latency / size) as u16 + 8;
     let mut late = ramp.idle_time() * late_chances(problem, capacity(0.0), size).next().unwrap_or(1.0);
     let mut table = Vec::new();
