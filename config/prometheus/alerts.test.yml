@@ -31,7 +31,9 @@ tests:
     interval: 1m
     input_series:
       - series: fluidfreq_policy_verdict{job="fluidfreq", instance="a", policy="policy0", verdict="out-of-reach"}
-        values: 1x30
+        values: 1x9 0x20
+      - series: fluidfreq_policy_verdict{job="fluidfreq", instance="a", policy="policy0", verdict="saturated"}
+        values: 0x9 1x20
       - series: fluidfreq_policy_verdict{job="fluidfreq", instance="a", policy="policy0", verdict="missed"}
         values: 0x30
     alert_rule_test:
@@ -39,10 +41,10 @@ tests:
       - alertname: FluidfreqTargetOutOfReach
         eval_time: 20m
         exp_alerts:
-          - exp_labels: { job: fluidfreq, instance: a, policy: policy0, verdict: out-of-reach, severity: info }
+          - exp_labels: { job: fluidfreq, instance: a, policy: policy0, severity: info }
             exp_annotations:
-              summary: "policy0 on a cannot reach its latency target"
-              description: Even the top frequency allowed is too slow. Shed load, lift a frequency cap or loosen the target.
+              summary: "policy0 on a may not reach its latency target"
+              description: Even at the top frequency allowed, the CPU is saturated or too slow. Shed load, lift a frequency cap or loosen the target.
       - { alertname: FluidfreqTargetMissed, eval_time: 20m, exp_alerts: [] }
 
   - name: lost control fires for its own policy once it has lasted

@@ -17,14 +17,14 @@ groups:
 
       - alert: FluidfreqTargetOutOfReach
         expr: |
-          avg_over_time(fluidfreq_policy_verdict{verdict="out-of-reach"}[10m]) > 0.5
+          sum without (verdict) (avg_over_time(fluidfreq_policy_verdict{verdict=~"out-of-reach|saturated"}[10m])) > 0.5
           unless on (job, instance) fluidfreq_dry_run == 1
         for: 15m
         labels:
           severity: info
         annotations:
-          summary: "{{ $labels.policy }} on {{ $labels.instance }} cannot reach its latency target"
-          description: Even the top frequency allowed is too slow. Shed load, lift a frequency cap or loosen the target.
+          summary: "{{ $labels.policy }} on {{ $labels.instance }} may not reach its latency target"
+          description: Even at the top frequency allowed, the CPU is saturated or too slow. Shed load, lift a frequency cap or loosen the target.
 
       - alert: FluidfreqControlLost
         expr: |

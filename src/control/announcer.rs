@@ -6,8 +6,8 @@ use super::{Notice, Verdict};
 use crate::config::{Policy, Target};
 use crate::queueing::Error;
 
-/// Seconds after a warning for which the same one is not given again. Every compiler run puts the
-/// target out of reach for a while.
+/// Seconds after a warning for which the same one is not given again. Every compiler run saturates
+/// a CPU for a while.
 const REPEAT_SECS: f64 = 600.0;
 /// Seconds between two lines about the policy.
 const POLICY_SECS: f64 = 5.0;
@@ -15,6 +15,7 @@ const POLICY_SECS: f64 = 5.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Trouble {
     TooTight,
+    Saturated,
     OutOfReach,
     Missed,
     SolveFailed,
@@ -33,7 +34,7 @@ pub struct Announcer {
     now: f64,
     /// The trouble that the log last spoke of, unless it has spoken of its end.
     trouble: Option<Trouble>,
-    quiet_until: [f64; 4],
+    quiet_until: [f64; 5],
     policy: Option<Policy>,
     policy_quiet_until: f64,
     news: Option<News>,
@@ -50,6 +51,7 @@ impl Announcer {
             _ if is_too_tight => Some(Trouble::TooTight),
             _ if failure.is_some() => Some(Trouble::SolveFailed),
             Verdict::OutOfReach => Some(Trouble::OutOfReach),
+            Verdict::Saturated => Some(Trouble::Saturated),
             Verdict::Missed => Some(Trouble::Missed),
             Verdict::Held | Verdict::Learning => None,
         };
@@ -74,7 +76,7 @@ impl Announcer {
         let latency = target.latency;
         let message = match &news {
             News::Policy(policy, why) => format!("following the {} policy: {why}", policy.name()),
-            News::Recovered => format!("the {latency:?} target is in reach and planned for again"),
+            News::Recovered => format!("the {latency:?} target is being planned for again"),
             News::Trouble(Trouble::TooTight, _) => format!(
                 "the {latency:?} target is too tight for the sampling period, so the CPU runs fast; \
                  raise [target] latency to save energy"
@@ -82,6 +84,9 @@ impl Announcer {
             News::Trouble(Trouble::OutOfReach, _) => format!(
                 "the {latency:?} target is out of reach: work outlasts it even at the highest allowed frequency, \
                  so the CPU runs fast"
+            ),
+            News::Trouble(Trouble::Saturated, _) => format!(
+                "the CPU is saturated at the highest allowed frequency, so the {latency:?} target may be out of reach"
             ),
             News::Trouble(Trouble::Missed, _) => {
                 format!("more requests seem to outlast the {latency:?} target than it allows; tightening the plan")

@@ -158,7 +158,7 @@ impl Controller {
         let Some(period) = outlook.period else { return (top, Reason::TargetTooTight) };
         let (Some(plan), Some(estimate)) = (self.planning.plan(), self.demand.estimate) else {
             let is_overloaded = matches!(self.planning.failure(), Some(Error::Unstable { .. }));
-            return (top, if is_overloaded { Reason::OutOfReach } else { Reason::NoPlan });
+            return (top, if is_overloaded { Reason::Saturated } else { Reason::NoPlan });
         };
         if outlook.is_dozing {
             // Fast enough that work arriving just after this sample loses less than the target
@@ -213,8 +213,11 @@ impl Controller {
     }
 
     fn verdict(&self) -> Verdict {
-        let is_overloaded = self.is_overlong() && self.view.age > 10.0 * self.latency();
-        if is_overloaded { Verdict::OutOfReach } else { self.guard.verdict() }
+        let is_saturated = self.is_overlong() && self.view.age > 10.0 * self.latency();
+        match self.guard.verdict() {
+            Verdict::Held | Verdict::Learning if is_saturated => Verdict::Saturated,
+            verdict => verdict,
+        }
     }
 
     /// Whether a computation or an overload holds the domain at its top step.

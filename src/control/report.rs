@@ -23,6 +23,8 @@ pub enum Reason {
     TargetTooTight,
     /// Even the top step does not hold the target.
     OutOfReach,
+    /// The load leaves no time to spare.
+    Saturated,
     /// A busy period of this age has lost all the time that it may, or looks like a computation.
     LongBusyPeriod(Duration),
     /// The machine is idle, and the next sample is a long way off.
@@ -44,6 +46,7 @@ impl fmt::Display for Reason {
             Self::NoPlan => f.write_str("no plan is in force"),
             Self::TargetTooTight => f.write_str("the target is too tight for the sampling period"),
             Self::OutOfReach => f.write_str("the target needs the highest allowed frequency, or more"),
+            Self::Saturated => f.write_str("the load leaves no time to spare"),
             Self::LongBusyPeriod(age) => write!(f, "a long busy period, {:.0} ms so far", ms(age)),
             Self::Idle => f.write_str("idle, and ready for work between rare samples"),
             Self::Backlog(backlog) => write!(f, "a backlog of {:.1} ms", ms(backlog)),
@@ -72,6 +75,8 @@ pub enum Verdict {
     Held,
     /// More are late than it allows, and the plan is being tightened.
     Missed,
+    /// The CPU has long had no idle time at the top frequency allowed, so requests cannot be timed.
+    Saturated,
     /// The top frequency allowed could not keep it either.
     OutOfReach,
 }

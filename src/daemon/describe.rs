@@ -173,6 +173,7 @@ impl From<Verdict> for Outcome {
             Verdict::Learning => Self::Learning,
             Verdict::Held => Self::Held,
             Verdict::Missed => Self::Missed,
+            Verdict::Saturated => Self::Saturated,
             Verdict::OutOfReach => Self::OutOfReach,
         }
     }

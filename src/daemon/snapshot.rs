@@ -41,18 +41,20 @@ pub enum Health {
 pub enum Outcome {
     Held,
     Learning,
+    Saturated,
     OutOfReach,
     Missed,
 }
 
 impl Outcome {
-    pub const ALL: [Self; 4] = [Self::Held, Self::Learning, Self::OutOfReach, Self::Missed];
+    pub const ALL: [Self; 5] = [Self::Held, Self::Learning, Self::Saturated, Self::OutOfReach, Self::Missed];
 
     /// The name in JSON.
     pub fn name(self) -> &'static str {
         match self {
             Self::Held => "held",
             Self::Learning => "learning",
+            Self::Saturated => "saturated",
             Self::OutOfReach => "out-of-reach",
             Self::Missed => "missed",
         }

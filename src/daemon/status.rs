@@ -122,7 +122,7 @@ impl Status {
     /// Clauses on the target and the energy, each after a semicolon.
     fn results(&self) -> String {
         let (mut line, domains) = (String::new(), self.active_domains());
-        let order = [Verdict::Held, Verdict::Learning, Verdict::OutOfReach, Verdict::Missed];
+        let order = [Verdict::Held, Verdict::Learning, Verdict::Saturated, Verdict::OutOfReach, Verdict::Missed];
         let badness = |domain: &&DomainStatus| order.iter().position(|verdict| *verdict == domain.report.verdict);
         if let Some(worst) = domains.iter().map(|(_, domain)| *domain).max_by_key(badness) {
             let _ = write!(line, "; {}", worst.verdict());
@@ -141,6 +141,7 @@ impl DomainStatus {
             Verdict::Learning => format!("too early to judge the {target} target"),
             Verdict::Held => format!("{target} target held"),
             Verdict::Missed => format!("{target} target missed"),
+            Verdict::Saturated => format!("saturated, so the {target} target may be out of reach"),
             Verdict::OutOfReach => format!("{target} target out of reach"),
         }
     }

@@ -133,3 +133,10 @@ fn bursts_that_move_from_a_little_core_to_a_big_one_are_on_time() {
     let run = phases.fold(start, |scenario, (calm, busy)| scenario.load(0.2, calm).load(0.9, busy)).run();
     assert!(run.outcome.latency.late <= 0.01, "{run}");
 }
+
+#[test]
+fn a_saturated_cpu_is_not_said_to_hold_or_to_miss_the_target() {
+    let run = Scenario::seeded(15).load(0.2, secs(5)).request(secs(3)).run();
+    assert_eq!(report(&run).verdict, Verdict::Saturated, "{run}");
+    assert_eq!(said(&run, "may be out of reach"), 1, "{run}");
+}

@@ -17,6 +17,9 @@ pub fn print(snapshot: &Snapshot, policies: &[&PolicyView], in_full: bool, out: 
     field(out, "Target", &wording::target(snapshot))?;
     match snapshot.verdict {
         Some(Outcome::Missed) => field(out, "", "the plan is being tightened")?,
+        Some(Outcome::Saturated) => {
+            field(out, "", "no idle time at the top frequency allowed, so it may be out of reach")?
+        }
         Some(Outcome::OutOfReach) => {
             field(out, "", "even the top frequency allowed is too slow; loosen the target or shed load")?
         }

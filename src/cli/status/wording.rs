@@ -47,6 +47,7 @@ pub fn verdict(verdict: Outcome) -> &'static str {
     match verdict {
         Outcome::Held => "held",
         Outcome::Learning => "too early to tell",
+        Outcome::Saturated => "saturated",
         Outcome::OutOfReach => "out of reach",
         Outcome::Missed => "missed",
     }

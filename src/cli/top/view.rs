@@ -111,7 +111,7 @@ fn tone(verdict: Option<Outcome>) -> Style {
     match verdict {
         Some(Outcome::Held) => Style::new().green(),
         Some(Outcome::Missed) => Style::new().red(),
-        Some(Outcome::OutOfReach) => Style::new().yellow(),
+        Some(Outcome::Saturated | Outcome::OutOfReach) => Style::new().yellow(),
         Some(Outcome::Learning) | None => Style::new(),
     }
 }
