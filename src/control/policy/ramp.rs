@@ -17,6 +17,8 @@ const MAX_JOBS_IN_TARGET: f64 = 64.0;
 const SIZE_MARGIN: f64 = 1.04;
 /// A step held for less than this share of a sampling period is skipped.
 const NEGLIGIBLE: f64 = 0.02;
+/// A phase's queue lengths are summed until less than this share of the allowed lateness is left.
+const NEGLIGIBLE_LATE: f64 = 1e-5;
 /// How far a ramp may bend, from 0 for a line to 1 for a leap at its end.
 const GREATEST_BEND: f64 = 0.7;
 /// Golden-section rounds for the starting speed, which leave 6% of its range.
@@ -151,9 +153,16 @@ fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
     let mut table = Vec::new();
     ramp.tabulate(levels, &mut table);
     for ((by_jobs, &(_, age)), time) in table.chunks(levels.into()).zip(&phases).zip(ramp.phase_time()) {
-        let chances = late_chances(problem, capacity(age), size).skip(1);
-        let in_time: f64 = by_jobs.iter().zip(chances).map(|(time, chance)| time * (1.0 - chance)).sum();
-        late += (time - in_time).max(0.0);
+        // Whatever time is left over, past the table or too little to matter, counts as late.
+        let mut left = *time;
+        for (time, chance) in by_jobs.iter().zip(late_chances(problem, capacity(age), size).skip(1)) {
+            late += time * chance;
+            left -= time;
+            if left < NEGLIGIBLE_LATE * problem.allowance.late {
+                break;
+            }
+        }
+        late += left.max(0.0);
     }
     Ok(Plan {
         rule: super::Rule::Ramp(Rule { ladder }),
