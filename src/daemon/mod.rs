@@ -39,4 +39,5 @@ mod watch;
 pub use client::{AskError, ask};
 pub use profiles::configured_profiles;
 pub use protocol::Ask;
+pub use signals::STOP_SIGNALS;
 pub use supervisor::{Options, Service, ServiceError};

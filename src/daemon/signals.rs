@@ -9,8 +9,8 @@ use signal_hook::{flag, low_level::pipe};
 
 use super::link::{Bell, Command};
 
-/// Each of these would otherwise end the process without restoring.
-const STOP: [i32; 7] = [SIGTERM, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU];
+/// The signals that mean stop. Each would otherwise end the process without putting anything back.
+pub const STOP_SIGNALS: [i32; 7] = [SIGTERM, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU];
 
 /// The signals that have arrived.
 #[derive(Debug)]
@@ -23,7 +23,7 @@ impl Signals {
     pub fn catch(bell: &Bell) -> io::Result<Self> {
         let mut flags = Vec::new();
         let meanings: [(&[i32], Meaning); 3] =
-            [(&STOP, || Command::Stop), (&[SIGHUP], || Command::Reload), (&[SIGTSTP], || Command::Pause)];
+            [(&STOP_SIGNALS, || Command::Stop), (&[SIGHUP], || Command::Reload), (&[SIGTSTP], || Command::Pause)];
         for (signals, command) in meanings {
             let has_arrived = Arc::new(AtomicBool::new(false));
             for &signal in signals {

@@ -6,17 +6,17 @@ use std::time::{Duration, Instant};
 
 use nix::sys::signal::{SigSet, Signal};
 use nix::time::{ClockId, clock_gettime};
-use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGTSTP, SIGXFSZ};
 
 use super::Failure;
 use super::load::Load;
 use crate::control::CpuCounters;
+use crate::daemon::STOP_SIGNALS;
 use crate::linux::{EnergyMeter, MeterKind, ProcReader};
 use crate::trace::BusyMeter;
 
 /// Each of these would otherwise end or stop the process with the CPUs pinned.
-const INTERRUPTIONS: [i32; 10] =
-    [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU, SIGXFSZ];
+const INTERRUPTIONS: [&[i32]; 2] = [&STOP_SIGNALS, &[SIGHUP, SIGTSTP, SIGXFSZ]];
 const POLL: Duration = Duration::from_millis(100);
 /// A counter may move only now and then, so a measurement starts and ends just as it has moved.
 const EDGE_POLL: Duration = Duration::from_millis(4);
@@ -75,7 +75,7 @@ impl Gauge {
     /// From now on a signal only makes the next measurement fail.
     pub fn new(meter: EnergyMeter, procfs: ProcReader, step_time: Option<Duration>) -> Result<Self, Failure> {
         let is_interrupted = Arc::new(AtomicBool::new(false));
-        for signal in INTERRUPTIONS {
+        for signal in INTERRUPTIONS.concat() {
             let caught = signal_hook::flag::register(signal, is_interrupted.clone());
             caught.map_err(|error| Failure::Other(format!("cannot catch signal {signal}: {error}")))?;
         }

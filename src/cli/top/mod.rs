@@ -15,12 +15,12 @@ use std::thread;
 use std::time::Duration;
 
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
-use signal_hook::consts::{SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2, SIGXCPU};
+use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGTSTP};
 use signal_hook::iterator::Signals;
 
 use super::{Failure, MachineArgs};
 use crate::daemon::snapshot::Snapshot;
-use crate::daemon::{Ask, AskError, ask};
+use crate::daemon::{Ask, AskError, STOP_SIGNALS, ask};
 use crate::units::parse_duration;
 use screen::Screen;
 use terminal::Borrowed;
@@ -29,7 +29,7 @@ use terminal::Borrowed;
 const FEW_POLICIES: usize = 32;
 const INTERVALS: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
 /// Each of these would otherwise end or stop the process with the terminal still borrowed.
-const SIGNALS: [i32; 10] = [SIGTERM, SIGINT, SIGQUIT, SIGHUP, SIGUSR1, SIGUSR2, SIGALRM, SIGXCPU, SIGTSTP, SIGCONT];
+const SIGNALS: [&[i32]; 2] = [&STOP_SIGNALS, &[SIGHUP, SIGTSTP, SIGCONT]];
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -64,7 +64,7 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     }
     let interval = args.interval.unwrap_or(INTERVALS[usize::from(first.policies.len() > FEW_POLICIES)]);
     let (sender, news) = mpsc::sync_channel(16);
-    let mut signals = Signals::new(SIGNALS)?;
+    let mut signals = Signals::new(SIGNALS.concat())?;
     forward(&sender, move || signals.forever().next().map(News::Signal))?;
     let mut terminal = Borrowed::take(out)?;
     forward(&sender, || Some(event::read().map_or(News::Signal(SIGHUP), News::Input)))?;
