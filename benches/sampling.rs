@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use criterion::{BenchmarkId, Criterion, SamplingMode};
 use fluidfreq::internals::config::{Config, PowerCurve};
-use fluidfreq::internals::control::{Domain, Governor, Planner, Step};
+use fluidfreq::internals::control::{Domain, Governor, Step};
 use fluidfreq::internals::linux::{Cpufreq, ProcReader};
 use tree::Machine;
 
@@ -23,7 +23,6 @@ struct Rig {
     cpus: usize,
     reader: ProcReader,
     governor: Governor,
-    planner: Planner,
     now_ms: u64,
     busy_ms: u64,
     costs: Vec<Duration>,
@@ -41,7 +40,7 @@ impl Rig {
             policy: config.control.policy,
         });
         let (reader, governor) = (ProcReader::open(&machine.path("proc")).unwrap(), Governor::new(domains.collect()));
-        Self { machine, cpus, reader, governor, planner: Planner::default(), now_ms: 0, busy_ms: 0, costs: Vec::new() }
+        Self { machine, cpus, reader, governor, now_ms: 0, busy_ms: 0, costs: Vec::new() }
     }
 
     /// Moves the counters on and plans, untimed, then times one sample.
@@ -50,7 +49,7 @@ impl Rig {
         self.busy_ms += [0, 4, 1, 0, 7, 2, 0][(self.now_ms / 10 % 7) as usize];
         self.machine.write_counters(self.cpus, self.busy_ms, self.now_ms - self.busy_ms);
         while let Some(request) = self.governor.take_request() {
-            self.governor.install(self.planner.plan(&request));
+            self.governor.install(request.solve());
         }
         // The files have been replaced. This read reopens them, which procfs never needs.
         let (at, wants_ticks) = (Duration::from_millis(self.now_ms), self.governor.wants_ticks());

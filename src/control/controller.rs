@@ -4,7 +4,6 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
 use super::announcer::Announcer;
-use super::choice::Choice;
 use super::demand::{Demand, LEAST_LOAD};
 use super::estimator::Estimate;
 use super::guard::Guard;
@@ -96,7 +95,7 @@ impl Controller {
         std::mem::swap(&mut fresh.ledger, &mut self.ledger);
         fresh.ledger.allow(fresh.domain.steps.iter().map(|step| step.frequency));
         std::mem::swap(&mut fresh.planning, &mut self.planning);
-        fresh.planning.restart(Choice::new(fresh.domain.policy));
+        fresh.planning.restart(fresh.domain.policy);
         std::mem::swap(&mut fresh.announcer, &mut self.announcer);
         *self = Self { actual_frequency: self.actual_frequency, demand: self.demand, ..fresh };
     }

@@ -13,8 +13,8 @@ const FLAT_OUT_STRETCH: f64 = 8.0;
 
 /// Governs every domain of a machine. Domains are known by their index.
 ///
-/// A driver calls `step` with each sample and applies the decisions, hands each `take_request` to
-/// a `Planner` and its reply to `install`, logs each `take_notice`, then sleeps for `period`.
+/// A driver calls `step` with each sample and applies the decisions, solves each `take_request` elsewhere
+/// and hands the reply to `install`, logs each `take_notice`, then sleeps for `period`.
 #[derive(Debug, Default)]
 pub struct Governor {
     controllers: Vec<Controller>,

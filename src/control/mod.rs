@@ -24,7 +24,7 @@ use std::time::Duration;
 
 pub use domain::{Domain, Step};
 pub use governor::Governor;
-pub use planner::{PlanReply, PlanRequest, Planner};
+pub use planner::{PlanReply, PlanRequest};
 pub use report::{Decision, Figure, Notice, PlanSummary, Reason, Report, Verdict};
 pub use sample::{CpuCounters, Sample, SchedCounters, TICK, TickCounters};
 

@@ -23,17 +23,13 @@ pub struct PlanReply {
     pub(super) plans: [Option<Result<Plan>>; POLICIES.len()],
 }
 
-/// Runs the solvers. One serves all domains.
-#[derive(Debug, Default)]
-pub struct Planner {}
-
-impl Planner {
+impl PlanRequest {
     /// Finds the cheapest plans that hold the target. A failure is a reply too.
-    pub fn plan(&mut self, request: &PlanRequest) -> PlanReply {
+    pub fn solve(&self) -> PlanReply {
         let plans = std::array::from_fn(|slot| {
-            let problem = Problem { allowance: request.allowances[slot]?, ..request.problem };
-            Some(Plan::solve(POLICIES[slot], &problem, request.previous.as_ref()))
+            let problem = Problem { allowance: self.allowances[slot]?, ..self.problem };
+            Some(Plan::solve(POLICIES[slot], &problem, self.previous.as_ref()))
         });
-        PlanReply { domain: request.domain, generation: request.generation, plans }
+        PlanReply { domain: self.domain, generation: self.generation, plans }
     }
 }

@@ -45,9 +45,9 @@ impl Planning {
         }
     }
 
-    /// Drops the plan, and any that is on its way.
-    pub fn restart(&mut self, choice: Choice) {
-        *self = Self { choice, generation: self.generation + 1, installed: self.installed, ..Self::new(Policy::Auto) };
+    /// Drops the plan, and any that is on its way, and starts again under `policy`.
+    pub fn restart(&mut self, policy: Policy) {
+        *self = Self { generation: self.generation + 1, installed: self.installed, ..Self::new(policy) };
     }
 
     pub fn plan(&self) -> Option<&Plan> {

@@ -26,7 +26,6 @@ use super::signals::Signals;
 use super::status::{PolicyStatus, Standing};
 use super::systemd::Systemd;
 use crate::config::{BALANCED, Config};
-use crate::control::Planner;
 use crate::input::printable;
 use crate::linux::{
     Backend, Cpufreq, Custody, Findings, Note, PowerSupply, ProcReader, StateDir, StateError, explain_absence,
@@ -378,9 +377,8 @@ fn custody(cpufreq: &Cpufreq, options: &Options) -> Result<Custody, ServiceError
 
 /// The planner's thread.
 fn plan(link: &Link) -> io::Result<()> {
-    let mut planner = Planner::default();
     while let Some(request) = link.requests.take(|| link.is_stopping()).filter(|_| !link.is_stopping()) {
-        let mut posted = link.replies.post(planner.plan(&request));
+        let mut posted = link.replies.post(request.solve());
         // A lost reply would leave its domain waiting for ever. The next sample makes room.
         while let (Err(reply), false) = (posted, link.is_stopping()) {
             std::thread::sleep(SURVEY_GAP);

@@ -13,7 +13,6 @@ use super::sampler::Sampler;
 use super::seating::Seat;
 use super::{Options, Service};
 use crate::config::Config;
-use crate::control::Planner;
 use crate::linux::{Cpufreq, Custody, ProcReader, StateDir};
 use tree::Machine;
 
@@ -125,7 +124,6 @@ struct Bench {
     _roster: Roster,
     link: Link,
     sampler: Sampler,
-    planner: Planner,
     now_ms: u64,
     busy_ms: u64,
 }
@@ -138,7 +136,7 @@ impl Bench {
         let (link, (roster, seats)) = (Link::new().unwrap(), seats(&machine, "", "balanced"));
         let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true);
         sampler.reseat(seats, &link);
-        Self { machine, _roster: roster, link, sampler, planner: Planner::default(), now_ms: 0, busy_ms: 0 }
+        Self { machine, _roster: roster, link, sampler, now_ms: 0, busy_ms: 0 }
     }
 
     /// Lets 10 ms pass, of which `busy_ms` are busy.
@@ -146,7 +144,7 @@ impl Bench {
         (self.now_ms, self.busy_ms) = (self.now_ms + 10, self.busy_ms + busy_ms);
         self.machine.write_counters(2, self.busy_ms, self.now_ms - self.busy_ms);
         while let Some(request) = self.link.requests.try_take() {
-            self.link.replies.post(self.planner.plan(&request)).unwrap();
+            self.link.replies.post(request.solve()).unwrap();
         }
     }
 

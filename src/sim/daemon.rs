@@ -9,7 +9,7 @@ use super::kernel::{Demand, Kernel, TaskId};
 use super::outcome::DaemonOutcome;
 use super::{Cluster, Machine, Nanos, nanos};
 use crate::config::{Config, Policy};
-use crate::control::{CpuCounters, Domain, Governor, PlanRequest, Planner, Sample};
+use crate::control::{CpuCounters, Domain, Governor, PlanRequest, Sample};
 
 /// CPU time of one sample on one CPU, and what each further CPU is assumed to add.
 const SAMPLE_COST: Nanos = 35_000;
@@ -23,7 +23,6 @@ const MAX_NOTICES: usize = 1000;
 
 pub struct Daemon {
     governor: Governor,
-    planner: Planner,
     planner_task: TaskId,
     /// The first is being solved.
     requests: VecDeque<PlanRequest>,
@@ -56,7 +55,6 @@ impl Daemon {
         governor.set_sample_cost(Duration::from_nanos(sample_cost));
         Self {
             governor,
-            planner: Planner::default(),
             planner_task: 0,
             requests: VecDeque::new(),
             sample: Sample { cpus: vec![CpuCounters::default(); machine.cpu_count()], ..Sample::default() },
@@ -122,7 +120,7 @@ impl Driver for Daemon {
 
     fn on_finish(&mut self, kernel: &mut Kernel, task: TaskId) {
         if let Some(request) = self.requests.pop_front() {
-            self.governor.install(self.planner.plan(&request));
+            self.governor.install(request.solve());
         }
         if self.requests.is_empty() { kernel.sleep(task) } else { kernel.assign(task, Demand::Time(PLAN_COST)) }
     }

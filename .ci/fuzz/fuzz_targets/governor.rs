@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use fluidfreq::internals::config::{Policy, Target};
-use fluidfreq::internals::control::{CpuCounters, Domain, Governor, Planner, Sample, Step};
+use fluidfreq::internals::control::{CpuCounters, Domain, Governor, Sample, Step};
 use fluidfreq::internals::units::KiloHertz;
 
 const CPUS: usize = 3;
@@ -89,7 +89,7 @@ fn disturb(bytes: &mut Bytes, sample: &mut Sample, governor: &mut Governor, doma
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut bytes = Bytes(input.iter());
     let mut domains = [bytes.domain(vec![0]), bytes.domain(vec![1, 2])];
-    let (mut governor, mut planner) = (Governor::new(domains.to_vec()), Planner::default());
+    let mut governor = Governor::new(domains.to_vec());
     let online = CpuCounters { sched: Some(Default::default()), ticks: Some(Default::default()) };
     let mut sample = Sample { cpus: vec![online; CPUS], ..Sample::default() };
     let mut samples = 0;
@@ -110,7 +110,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 assert!(domain.steps.iter().any(|step| step.frequency == decision.frequency), "{decision:?}");
             }
             while let Some(request) = governor.take_request() {
-                governor.install(planner.plan(&request));
+                governor.install(request.solve());
             }
             while governor.take_notice().is_some() {}
             assert!(!governor.period().is_zero());
