@@ -91,7 +91,7 @@ spec:
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
-            # For the sampling thread's real-time priority. It does without where that is refused.
+            # For the sampling thread's real-time priority. The daemon still runs if that is refused.
             capabilities: {drop: [ALL], add: [SYS_NICE]}
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
@@ -101,8 +101,8 @@ spec:
             - {name: cpu, mountPath: /host/sys/devices/system/cpu}
             - {name: state, mountPath: /run/fluidfreq}
 
-        # Kubernetes has no hook that runs after a container has died, so this one waits for that, asleep on the
-        # daemon's lock.
+        # Kubernetes has no hook that runs after a container has died. This container waits for the daemon's lock to
+        # come free, and then restores the CPUs.
         - name: restorer
           image: fluidfreq:0.1.0
           command: [/bin/sh, -c]
@@ -149,6 +149,6 @@ spec:
         - name: cpu
           hostPath: {path: /sys/devices/system/cpu, type: Directory}
         # On the host, so that the saved settings outlive the pod but not a reboot, and a packaged daemon on the same
-        # node meets the same lock.
+        # node cannot run at the same time.
         - name: state
           hostPath: {path: /run/fluidfreq, type: DirectoryOrCreate}

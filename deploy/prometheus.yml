@@ -10,6 +10,6 @@ scrape_configs:
       - source_labels: [__meta_kubernetes_pod_container_port_name]
         regex: metrics
         action: keep
-      # A node outlives its pods.
+      # Name each target after its node, which stays the same when the pod is replaced.
       - source_labels: [__meta_kubernetes_pod_node_name]
         target_label: instance

@@ -3,7 +3,7 @@
 groups:
   - name: fluidfreq
     rules:
-      # A miss makes the daemon tighten its plan, so the verdict may come and go. What counts is its share of the time.
+      # A miss makes the daemon plan faster, so the verdict may come and go. This fires on "missed" over half the time.
       - alert: FluidfreqTargetMissed
         expr: |
           avg_over_time(fluidfreq_policy_verdict{verdict="missed"}[10m]) > 0.5
