@@ -10,15 +10,16 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use criterion::{BenchmarkId, Criterion, SamplingMode};
-use fluidfreq::internals::config::{Config, PowerCurve};
-use fluidfreq::internals::control::{Domain, Governor, Step};
+use fluidfreq::internals::config::Config;
+use fluidfreq::internals::control::Governor;
 use fluidfreq::internals::linux::{Cpufreq, ProcReader};
+use fluidfreq::internals::machine::{Clock, Domain};
 use tree::Machine;
 
 const CPUS: [usize; 3] = [4, 32, 256];
 
 /// A machine with a policy for each CPU, under a light load.
-struct Rig {
+struct Bench {
     machine: Machine,
     cpus: usize,
     reader: ProcReader,
@@ -28,16 +29,12 @@ struct Rig {
     costs: Vec<Duration>,
 }
 
-impl Rig {
+impl Bench {
     fn new(cpus: usize) -> Self {
         let (machine, config) = (Machine::with_cpus(cpus), Config::default());
-        let domains = Cpufreq::new(&machine.path("sys")).usable_policies().into_iter().map(|policy| Domain {
-            steps: Step::priced(policy.steps.all(), &PowerCurve::Generic { top: policy.steps.top() }),
-            full_speed: policy.steps.top(),
-            cpus: policy.cpus,
-            idle_watts: 0.0,
-            target: config.target,
-            policy: config.control.policy,
+        let domains = Cpufreq::new(&machine.path("sys")).usable_policies().into_iter().map(|policy| {
+            let clock = Clock::new(policy.steps.clone(), &config.power);
+            Domain::new(policy.cpus, &clock, policy.steps.range(), config.target, &config)
         });
         let (reader, governor) = (ProcReader::open(&machine.path("proc")).unwrap(), Governor::new(domains.collect()));
         Self { machine, cpus, reader, governor, now_ms: 0, busy_ms: 0, costs: Vec::new() }
@@ -73,11 +70,11 @@ fn main() {
     let mut group = criterion.benchmark_group("sample");
     group.sampling_mode(SamplingMode::Flat).sample_size(20);
     let medians = CPUS.map(|cpus| {
-        let mut rig = Rig::new(cpus);
+        let mut bench = Bench::new(cpus);
         group.bench_function(BenchmarkId::from_parameter(cpus), |bencher| {
-            bencher.iter_custom(|samples| (0..samples).map(|_| rig.sample()).sum());
+            bencher.iter_custom(|samples| (0..samples).map(|_| bench.sample()).sum());
         });
-        rig.median_cost()
+        bench.median_cost()
     });
     group.finish();
     criterion.final_summary();

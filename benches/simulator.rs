@@ -11,7 +11,8 @@ use std::time::Duration;
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 use fluidfreq::internals::config::Config;
 use fluidfreq::internals::sim::{Contender, POOL_THREADS, Setup, profiles, workloads};
-use fluidfreq::internals::trace::{self, MAX_REQUESTS, Scaling, TableOptions, Workload};
+use fluidfreq::internals::trace;
+use fluidfreq::internals::trace::{MAX_REQUESTS, Scaling, TableOptions, Workload};
 
 /// The lab's suite, but for the workload that needs a public trace.
 const SUITE: [(&str, usize); 7] = [

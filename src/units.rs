@@ -23,6 +23,11 @@ impl fmt::Display for KiloHertz {
     }
 }
 
+/// Never fails: a negative time or NaN gives zero, and a huge one some centuries.
+pub fn duration_from_secs(seconds: f64) -> Duration {
+    Duration::from_nanos((seconds * 1e9) as u64)
+}
+
 /// A kind of quantity that people type as a number and a unit.
 struct Dimension {
     /// Each unit's spellings in lower case, and its size in the base unit.
@@ -54,13 +59,19 @@ const FREQUENCY: Dimension = Dimension {
     advice: "write a number and one of kHz, MHz or GHz, such as \"1.8GHz\" or \"1800 MHz\"",
 };
 
+/// Text that is not a quantity of the kind wanted. It is safe to print.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{shown:?} {fault}; {advice}")]
+pub struct QuantityError {
+    shown: String,
+    fault: &'static str,
+    advice: &'static str,
+}
+
 impl Dimension {
     /// Rounds to a whole number of the base unit, so that `0.07 s` and `70ms` are equal.
-    fn parse(&self, text: &str) -> Result<u64, String> {
-        let refuse = |fault: &str| {
-            let shown: String = text.chars().take(40).collect();
-            Err(format!("{shown:?} {fault}; {}", self.advice))
-        };
+    fn parse(&self, text: &str) -> Result<u64, QuantityError> {
+        let refuse = |fault| Err(QuantityError { shown: text.chars().take(40).collect(), fault, advice: self.advice });
         let lower = text.trim().to_lowercase();
         let (number, unit) = lower.split_at(lower.trim_end_matches(char::is_alphabetic).len());
         let number = match number.trim_end().parse::<f64>() {
@@ -81,12 +92,12 @@ impl Dimension {
 }
 
 /// Reads a duration such as `100ms` or `0.07 s`, in any case. Fit for clap's `value_parser`.
-pub fn parse_duration(text: &str) -> Result<Duration, String> {
+pub fn parse_duration(text: &str) -> Result<Duration, QuantityError> {
     TIME.parse(text).map(Duration::from_nanos)
 }
 
 /// Reads a frequency such as `1.8GHz` or `1800 mhz`. Fit for clap's `value_parser`.
-pub fn parse_frequency(text: &str) -> Result<KiloHertz, String> {
+pub fn parse_frequency(text: &str) -> Result<KiloHertz, QuantityError> {
     FREQUENCY.parse(text).map(|khz| KiloHertz(u32::try_from(khz).unwrap_or(u32::MAX)))
 }
 
@@ -100,6 +111,40 @@ pub fn format_duration(duration: Duration) -> String {
         Some((unit, size)) => format!("{}{unit}", nanos / size),
         None => format!("{nanos}ns"),
     }
+}
+
+/// How closely a time is told.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Precision {
+    /// About two digits, for a figure that keeps changing: `3.0 s`, `12 ms`.
+    Rough,
+    /// Three digits, without trailing zeros: `3 s`, `16.7 ms`.
+    Fine,
+}
+
+/// Writes a time for people, rounded. [`format_duration`] writes one as the configuration takes it.
+pub fn format_time(seconds: f64, precision: Precision) -> String {
+    let (count, unit) = match seconds {
+        ..0.000_000_5 => return "0 ms".into(),
+        ..0.001 => (seconds * 1e6, "us"),
+        ..1.0 => (seconds * 1e3, "ms"),
+        ..120.0 => (seconds, "s"),
+        ..7200.0 => (seconds / 60.0, "min"),
+        ..172_800.0 => (seconds / 3600.0, "h"),
+        _ => (seconds / 86400.0, "days"),
+    };
+    match precision {
+        Precision::Rough if count < 10.0 && matches!(unit, "ms" | "s") => format!("{count:.1} {unit}"),
+        Precision::Rough => format!("{count:.0} {unit}"),
+        Precision::Fine => format!("{} {unit}", three_digits(count)),
+    }
+}
+
+/// To three significant digits, or all of the whole part, without trailing zeros.
+pub fn three_digits(value: f64) -> String {
+    let decimals = (2.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as usize;
+    let text = format!("{value:.decimals$}");
+    if decimals > 0 { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
 }
 
 /// Writes a frequency without rounding.
@@ -138,11 +183,24 @@ mod tests {
             ("NaN GHz", "not a number"),
             ("", "not a number"),
         ] {
-            let message = parse_frequency(text).unwrap_err();
+            let message = parse_frequency(text).unwrap_err().to_string();
             assert!(message.contains(fault) && message.contains("1.8GHz"), "{message}");
         }
-        assert!(parse_duration("1e18s").unwrap_err().contains("too large"));
-        assert!(parse_duration("inf s").unwrap_err().contains("too large"));
+        assert!(parse_duration("1e18s").unwrap_err().to_string().contains("too large"));
+        assert!(parse_duration("inf s").unwrap_err().to_string().contains("too large"));
+    }
+
+    #[test]
+    fn times_keep_the_digits_that_matter() {
+        let told = |precision| [0.0, 0.000_025, 0.016_67, 3.0, 615.0].map(|seconds| format_time(seconds, precision));
+        assert_eq!(told(Precision::Rough), ["0 ms", "25 us", "17 ms", "3.0 s", "10 min"]);
+        assert_eq!(told(Precision::Fine), ["0 ms", "25 us", "16.7 ms", "3 s", "10.2 min"]);
+    }
+
+    #[test]
+    fn numbers_keep_three_digits_and_their_whole_part() {
+        let numbers = [0.0, 0.012_345, 1.0, 99.96, 100.0, 12_345.6].map(three_digits);
+        assert_eq!(numbers, ["0", "0.0123", "1", "100", "100", "12346"]);
     }
 
     proptest! {
@@ -157,7 +215,7 @@ mod tests {
 
         #[test]
         fn a_refusal_is_safe_to_print(text in "(?s).{0,12}") {
-            let message = parse_duration(&text).err().unwrap_or_default();
+            let message = parse_duration(&text).err().map(|error| error.to_string()).unwrap_or_default();
             prop_assert!(!message.contains(char::is_control));
         }
     }

@@ -2,18 +2,18 @@
 
 use std::io::Write;
 
-use super::{Failure, MachineArgs};
+use super::common::{Failure, PathArgs};
 use crate::config::Config;
 use crate::input::printable;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    machine: MachineArgs,
+    paths: PathArgs,
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
-    let files = Config::files(args.machine.config.as_deref())?;
+    let files = Config::files(args.paths.config.as_deref())?;
     let config = Config::read(&files)?;
     if files.is_empty() {
         writeln!(out, "# There is no configuration file. These are the defaults.")?;

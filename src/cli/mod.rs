@@ -2,10 +2,8 @@
 
 mod calibrate;
 mod check;
+mod common;
 mod config;
-mod failure;
-mod logging;
-mod machine;
 mod manual;
 mod profile;
 mod record;
@@ -19,10 +17,9 @@ mod top;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use failure::Failure;
-use machine::MachineArgs;
+use common::{Failure, init_logging};
 
 /// Runs each CPU as slowly as a latency target allows
 #[derive(Debug, Parser)]
@@ -64,7 +61,7 @@ enum Command {
 /// Runs the command in the process's arguments.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
-    logging::init();
+    init_logging();
     let out = &mut io::stdout();
     let outcome = match command {
         Command::Run(args) => run::run(args, out),
@@ -78,7 +75,7 @@ pub fn main() -> ExitCode {
         Command::Record(args) => record::run(args, out),
         Command::Simulate(args) => simulate::run(*args, out),
         Command::Solve(args) => solve::run(args, out),
-        Command::Manual(args) => manual::run(args, out),
+        Command::Manual(args) => manual::run(args, &Cli::command(), out),
     };
     match outcome.and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,

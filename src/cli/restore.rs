@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use super::{Failure, MachineArgs, logging};
+use super::common::{Failure, PathArgs, is_journal};
 use crate::input::printable;
-use crate::linux::{Cpufreq, Custody, Note, StateDir};
+use crate::linux::{Cpufreq, Note, StateDir, Takeover};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -12,30 +12,30 @@ pub struct Args {
     #[arg(long)]
     unpin: bool,
     #[command(flatten)]
-    machine: MachineArgs,
+    paths: PathArgs,
 }
 
 /// The configuration is not read: a bad one must not keep a CPU slow.
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
-    let MachineArgs { sysfs, procfs, state_dir, .. } = &args.machine;
+    let PathArgs { sysfs, procfs, state_dir, .. } = &args.paths;
     let state = StateDir::open(state_dir, procfs).map_err(|error| Failure::Other(error.to_string()))?;
-    let mut custody = Custody::new(Cpufreq::new(sysfs), state);
+    let mut takeover = Takeover::new(Cpufreq::new(sysfs), state);
     if args.unpin {
-        custody.unpin_all();
+        takeover.unpin_all();
     }
-    let notes = Note::merged(custody.take_notes());
+    let notes = Note::merged(takeover.take_notes());
     let mut printed = if notes.is_empty() { writeln!(out, "nothing to restore") } else { Ok(()) };
     for note in notes {
         let line = printable(&note.to_string());
         if note.is_warning {
             tracing::warn!("{line}");
-        } else if logging::is_journal() {
+        } else if is_journal() {
             tracing::info!("{line}");
         } else {
             printed = printed.and_then(|()| writeln!(out, "{line}"));
         }
     }
-    if custody.is_in_debt() {
+    if takeover.has_unrestored() {
         return Err(Failure::Other(
             "not every policy was restored; the saved settings are kept for another try".into(),
         ));

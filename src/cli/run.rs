@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::time::Duration;
 
-use super::{Failure, MachineArgs};
-use crate::daemon::{Options, Service, ServiceError};
+use super::common::{Failure, PathArgs};
+use crate::daemon::{Options, Service};
 use crate::units::parse_duration;
 
 #[derive(Debug, clap::Args)]
@@ -19,25 +19,16 @@ pub struct Args {
     #[arg(long)]
     verbose: bool,
     #[command(flatten)]
-    machine: MachineArgs,
-}
-
-impl From<ServiceError> for Failure {
-    fn from(error: ServiceError) -> Self {
-        match error {
-            ServiceError::Machine(message) => Self::Machine(message),
-            ServiceError::Other(message) => Self::Other(message),
-        }
-    }
+    paths: PathArgs,
 }
 
 pub fn run(args: Args, _out: &mut dyn Write) -> Result<(), Failure> {
-    let config = args.machine.load_config()?;
+    let config = args.paths.load_config()?;
     let options = Options {
-        config: args.machine.config,
-        sysfs: args.machine.sysfs,
-        procfs: args.machine.procfs,
-        state_dir: args.machine.state_dir,
+        config: args.paths.config,
+        sysfs: args.paths.sysfs,
+        procfs: args.paths.procfs,
+        state_dir: args.paths.state_dir,
         is_dry_run: args.dry_run,
         logs_changes: args.verbose,
         duration: args.duration,

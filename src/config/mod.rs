@@ -1,7 +1,6 @@
 //! What the user asks for.
 
 mod files;
-mod power;
 mod print;
 mod resolve;
 mod schema;
@@ -13,7 +12,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use power::{PowerCurve, PowerPoint};
+pub use resolve::UnknownProfile;
 
 use crate::units::KiloHertz;
 
@@ -69,14 +68,14 @@ impl Default for Target {
 /// How frequencies are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Control {
-    /// The same rule governs every cpufreq policy.
-    pub policy: Policy,
+    /// The key `policy`. The same rule governs every cpufreq policy.
+    pub rule: Rule,
 }
 
 /// A rule for choosing frequencies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Policy {
+pub enum Rule {
     /// The cheapest of the others that holds the target.
     #[default]
     Auto,
@@ -88,7 +87,7 @@ pub enum Policy {
     Ramp,
 }
 
-impl Policy {
+impl Rule {
     /// The name in the configuration.
     pub fn name(self) -> &'static str {
         match self {
@@ -116,6 +115,15 @@ pub struct Power {
     pub idle_watts: f64,
     /// Ascending by frequency; empty when the user gave none.
     pub table: Vec<PowerPoint>,
+}
+
+/// What one busy CPU draws at one frequency.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PowerPoint {
+    /// The frequency that it runs at.
+    pub frequency: KiloHertz,
+    /// Its whole power, an idle CPU's included.
+    pub watts: f64,
 }
 
 /// The keys of a target that one section sets. The rest come from a more general section.

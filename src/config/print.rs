@@ -12,7 +12,7 @@ impl Display for Config {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let target = PartialTarget { latency: Some(self.target.latency), percentile: Some(self.target.percentile) };
         write!(f, "[target]\n{target}")?;
-        writeln!(f, "\n[control]\npolicy = \"{}\"", self.control.policy.name())?;
+        writeln!(f, "\n[control]\npolicy = \"{}\"", self.control.rule.name())?;
 
         writeln!(f, "\n[limits]")?;
         for (key, limit) in [("min_frequency", self.limits.min_frequency), ("max_frequency", self.limits.max_frequency)]

@@ -3,6 +3,11 @@
 use super::{BALANCED, Config, PartialTarget, Power, Target};
 use crate::input::unknown;
 
+/// A name that is no profile's. The message suggests the near one.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct UnknownProfile(String);
+
 impl PartialTarget {
     /// `general`, with the keys that are set here replaced.
     pub fn over(&self, general: Target) -> Target {
@@ -47,11 +52,11 @@ impl Config {
     }
 
     /// Refuses a name that is no profile's, suggesting the near one.
-    pub fn check_profile(&self, name: &str) -> Result<(), String> {
+    pub fn check_profile(&self, name: &str) -> Result<(), UnknownProfile> {
         if name == BALANCED || self.profiles.0.contains_key(name) {
             Ok(())
         } else {
-            Err(unknown("profile", name, &self.profile_names()))
+            Err(UnknownProfile(unknown("profile", name, &self.profile_names())))
         }
     }
 }

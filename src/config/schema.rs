@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::values::{Address, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName};
 use super::{
-    BALANCED, Config, Control, Limits, Metrics, PartialTarget, Policy, PolicySettings, Power, Profiles, Supply, Target,
+    BALANCED, Config, Control, Limits, Metrics, PartialTarget, PolicySettings, Power, Profiles, Rule, Supply, Target,
 };
 use crate::input::{Document, InputError};
 use crate::units::format_frequency;
@@ -45,7 +45,7 @@ struct TargetSection {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct ControlSection {
-    policy: Policy,
+    policy: Rule,
 }
 
 #[derive(Default, Deserialize)]
@@ -112,7 +112,7 @@ impl From<File> for Config {
         let profile = |name: Option<ProfileName>| name.map_or(BALANCED.into(), |name| name.0);
         Self {
             target: PartialTarget::from(file.target).over(Target::default()),
-            control: Control { policy: file.control.policy },
+            control: Control { rule: file.control.policy },
             limits: Limits { min_frequency: file.limits.min_frequency.0, max_frequency: file.limits.max_frequency.0 },
             power: Power {
                 idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),

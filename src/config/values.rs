@@ -47,11 +47,13 @@ pub struct Latency(pub Duration);
 
 impl<'de> Deserialize<'de> for Latency {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Text(r#"a duration with its unit, in quotes, such as "100ms""#).read(from, |text| match parse_duration(text)? {
-            latency if LATENCIES.contains(&latency) => Ok(Self(latency)),
-            latency => {
-                let [latency, least, most] = [latency, *LATENCIES.start(), *LATENCIES.end()].map(format_duration);
-                Err(format!("{latency} is out of range; give {least} to {most}"))
+        Text(r#"a duration with its unit, in quotes, such as "100ms""#).read(from, |text| {
+            match parse_duration(text).map_err(|error| error.to_string())? {
+                latency if LATENCIES.contains(&latency) => Ok(Self(latency)),
+                latency => {
+                    let [latency, least, most] = [latency, *LATENCIES.start(), *LATENCIES.end()].map(format_duration);
+                    Err(format!("{latency} is out of range; give {least} to {most}"))
+                }
             }
         })
     }
@@ -66,7 +68,7 @@ impl<'de> Deserialize<'de> for FrequencyLimit {
             if text.eq_ignore_ascii_case(NO_LIMIT) {
                 return Ok(Self(None));
             }
-            match parse_frequency(text)? {
+            match parse_frequency(text).map_err(|error| error.to_string())? {
                 frequency if MEGAHERTZ.contains(&frequency.mhz()) => Ok(Self(Some(frequency))),
                 _ => Err(format!(
                     "{text:.40} is out of range; check the unit, and give {}MHz to {}GHz, or {NO_LIMIT:?}",

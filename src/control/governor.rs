@@ -1,15 +1,19 @@
-//! The whole machine's controllers behind one door.
+//! The whole machine's loop: one observer, and a controller for each clock domain.
 
 use std::time::Duration;
 
-use super::controller::{Controller, Outlook};
-use super::observe::{Observer, Roaming};
-use super::pace::Pace;
-use super::{Decision, Domain, Notice, PlanReply, PlanRequest, Report, Sample, duration};
-use crate::units::KiloHertz;
+use super::controller::Controller;
+use super::decide::MachineState;
+use super::decision::Decision;
+use super::notices::Notice;
+use super::observe::{Migration, Observer, Sampling};
+use super::plan::{PlanReply, PlanRequest};
+use super::report::Report;
+use crate::machine::{Domain, Sample};
+use crate::units::{KiloHertz, duration_from_secs};
 
 /// While every domain is held at its top step, samples are this many times as far apart.
-const FLAT_OUT_STRETCH: f64 = 8.0;
+const AT_TOP_STRETCH: f64 = 8.0;
 
 /// Governs every domain of a machine. Domains are known by their index.
 ///
@@ -20,8 +24,8 @@ pub struct Governor {
     controllers: Vec<Controller>,
     decisions: Vec<Decision>,
     observer: Observer,
-    roaming: Roaming,
-    pace: Pace,
+    migration: Migration,
+    sampling: Sampling,
     /// Where the searches for a request and for a notice go on, so that each is linear in a sample.
     next_request: usize,
     next_notice: usize,
@@ -49,30 +53,30 @@ impl Governor {
     /// machine has more CPUs than before.
     pub fn step(&mut self, sample: &Sample) -> &[Decision] {
         let Some(wall) = self.observer.observe(sample) else { return &self.decisions };
-        let (mut cpus, mut has_only_ticks, mut is_running) = (0, false, false);
+        let (mut online, mut has_only_ticks, mut is_running) = (0, false, false);
         let (mut busy, mut work, mut busiest, mut settled) = (0.0, 0.0, 0.0_f64, 0);
         for controller in &mut self.controllers {
             controller.observe(&self.observer, wall);
-            for watch in &controller.watches {
-                let (Some(interval), Some(real)) = (watch.last, self.observer.interval(watch.cpu)) else { continue };
-                cpus += 1;
+            for cpu in &controller.cpus {
+                let (Some(interval), Some(real)) = (cpu.last, self.observer.interval(cpu.number)) else { continue };
+                online += 1;
                 has_only_ticks |= interval.switches.is_none();
                 is_running |= interval.tasks >= 1.0;
                 busy += real.busy;
                 work += real.busy * controller.speed();
                 busiest = busiest.max(interval.busy);
-                settled += usize::from(interval.unbroken && watch.spell.age >= self.roaming.settled_age());
+                settled += usize::from(interval.unbroken && cpu.busy_period.age >= self.migration.settled_age());
             }
         }
-        self.pace.set_machine(cpus, has_only_ticks);
-        self.pace.advance(wall, busiest, is_running);
-        self.roaming.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 }, sample.runnable);
+        self.sampling.set_machine(online, has_only_ticks);
+        self.sampling.advance(wall, busiest, is_running);
+        self.migration.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 }, sample.runnable);
 
-        let (awake, is_dozing) = (self.awake_period(), self.pace.is_dozing());
-        let roaming = self.roaming.spell(settled).filter(|_| cpus > 1);
+        let (awake, is_idle) = (self.awake_period(), self.sampling.is_idle());
+        let migration = self.migration.busy_period(settled).filter(|_| online > 1);
         for (controller, decision) in self.controllers.iter_mut().zip(&mut self.decisions) {
-            let period = self.pace.period_for(controller.latency()).and(awake);
-            *decision = controller.decide(&Outlook { period, is_dozing, roaming });
+            let period = self.sampling.period_for(controller.latency()).and(awake);
+            *decision = controller.decide(&MachineState { period, is_idle, migration });
         }
         (self.next_request, self.next_notice) = (0, 0);
         &self.decisions
@@ -81,11 +85,11 @@ impl Governor {
     /// How long after the last sample the next one is due. Longer on an idle machine, and where
     /// sampling is expensive.
     pub fn period(&self) -> Duration {
-        let slowest = self.pace.slowest();
-        duration(match self.awake_period().filter(|_| !self.pace.is_dozing()) {
+        let slowest = self.sampling.slowest();
+        duration_from_secs(match self.awake_period().filter(|_| !self.sampling.is_idle()) {
             // There is no faster step to go to, and every sample takes time from the computation.
             Some(period) if self.controllers.iter().all(Controller::is_overlong) => {
-                (FLAT_OUT_STRETCH * period).min(slowest)
+                (AT_TOP_STRETCH * period).min(slowest)
             }
             Some(period) => period,
             None => slowest,
@@ -94,7 +98,7 @@ impl Governor {
 
     /// Tells how much CPU time one whole sample takes, reading and writing included.
     pub fn set_sample_cost(&mut self, cost: Duration) {
-        self.pace.set_cost(cost.as_secs_f64());
+        self.sampling.set_cost(cost.as_secs_f64());
     }
 
     /// Tells that a domain runs at `frequency` whatever is decided, as in a dry run. `None` means
@@ -127,7 +131,7 @@ impl Governor {
         next(&mut self.controllers, &mut self.next_notice, Controller::take_notice)
     }
 
-    /// Changes a domain's steps, target or policy, keeping what is known of its load and its
+    /// Changes a domain's steps, target or rule, keeping what is known of its load and its
     /// totals. It runs fast until the next plan. Does nothing if nothing changed.
     pub fn reconfigure(&mut self, index: usize, domain: Domain) {
         if let Some(controller) = self.controllers.get_mut(index) {
@@ -148,7 +152,7 @@ impl Governor {
 
     /// The period that the tightest target needs, of those that any period can serve.
     fn awake_period(&self) -> Option<f64> {
-        self.controllers.iter().filter_map(|controller| self.pace.period_for(controller.latency())).reduce(f64::min)
+        self.controllers.iter().filter_map(|controller| self.sampling.period_for(controller.latency())).reduce(f64::min)
     }
 }
 

@@ -1,34 +1,26 @@
 //! Samples in, frequency and reason out. Nothing here opens a file or reads a clock.
+//!
+//! The loop is observe, estimate, plan, decide, guard, with a folder for each. Inside this module time is
+//! seconds in an `f64`; what leaves it is a `Duration`.
 
-mod announcer;
-mod choice;
 mod controller;
-mod demand;
-mod domain;
-mod estimator;
+mod cpu;
+mod decide;
+mod decision;
+mod energy;
+mod estimate;
 mod governor;
 mod guard;
-mod lateness;
-mod ledger;
-mod menu;
+mod notices;
 mod observe;
-mod pace;
-mod planner;
-mod planning;
-mod policy;
+mod plan;
 mod report;
-mod sample;
-mod watch;
+mod share;
 
-use std::time::Duration;
-
-pub use domain::{Domain, Step};
+pub use decision::{Decision, Reason};
 pub use governor::Governor;
-pub use planner::{PlanReply, PlanRequest};
-pub use report::{Decision, Figure, Notice, PlanSummary, Reason, Report, Verdict};
-pub use sample::{CpuCounters, Sample, SchedCounters, TICK, TickCounters};
-
-/// Inside this module time is seconds in an `f64`. This turns it back, whatever the value.
-fn duration(seconds: f64) -> Duration {
-    Duration::from_nanos((seconds * 1e9) as u64)
-}
+pub use guard::Verdict;
+pub use notices::Notice;
+pub use plan::{PlanReply, PlanRequest};
+pub use report::Report;
+pub use share::Share;

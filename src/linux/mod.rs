@@ -1,44 +1,32 @@
 //! The real machine: procfs, cpufreq, energy meters and the saved settings. Nothing here logs: it returns [`Note`]s.
 //!
-//! [`Cpufreq`] only reads. [`Custody`] takes policies over and gives them back, and hands out a
+//! [`Cpufreq`] only reads. [`Takeover`] takes policies over and restores them, and hands out a
 //! [`SharedActuator`] for each, through which frequencies are set.
 
-mod absence;
-mod actuator;
 mod attribute;
-mod custody;
-mod diagnosis;
+mod cpufreq;
+mod diagnose;
 mod energy;
-mod limits;
 mod note;
-mod policy;
-mod power;
 mod procfs;
-mod restore;
-mod rivals;
-mod settings;
-mod state;
-mod steps;
-mod supply;
+mod scheduling;
+mod takeover;
+mod time;
 
-pub use absence::explain_absence;
-pub use actuator::SharedActuator;
 pub use attribute::FileError;
-pub use custody::Custody;
-pub use diagnosis::{Finding, Findings};
-pub use energy::{EnergyMeter, MeterError, MeterKind};
+pub use cpufreq::{Backend, Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
+pub use diagnose::{Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence};
+pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
 pub use note::Note;
-pub use policy::{Backend, Cpufreq, CpufreqPolicy, Reading, Unusable};
-pub use power::{PowerSource, power_curve};
 pub use procfs::{Continuity, ProcReader};
-pub use state::{StateDir, StateError};
-pub use steps::{Span, Steps};
-pub use supply::PowerSupply;
+pub use scheduling::{confine, set_real_time};
+pub use takeover::{StateDir, StateError, Takeover};
+pub use time::{Timer, monotonic, process_cpu_time, thread_cpu_time, time_suspended};
 
 /// The parsers, for the fuzz targets.
 #[cfg(feature = "unstable-internals")]
 pub mod parse {
     pub use super::attribute::parse_cpu_list as cpu_list;
     pub use super::procfs::parse::{loadavg, schedstat, stat};
-    pub use super::state::{checksum_line, decode as saved_state};
+    pub use super::takeover::state_dir::{checksum_line, decode as saved_state};
 }

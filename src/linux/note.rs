@@ -1,5 +1,7 @@
 //! Something that the user should be told.
 
+use super::cpufreq::number_of;
+
 /// A line for the log or the terminal.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Note {
@@ -34,7 +36,7 @@ impl Note {
     /// Names several policies, with each long run of numbers as a range.
     pub fn subject_of(names: &[impl AsRef<str>]) -> String {
         let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-        let number = super::policy::number_of;
+        let number = number_of;
         let runs = names.chunk_by(|a, b| number(a).is_some_and(|a| Some(a + 1) == number(b)));
         let parts = runs.map(|run| match run {
             [first, _, _, _, .., last] => format!("{first} to {last}"),

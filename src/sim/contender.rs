@@ -4,17 +4,17 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::daemon::Daemon;
-use super::governors::{Fixed, Rule, Sampling, Schedutil};
+use super::governors::{Fixed, Rule as SamplingRule, Sampling, Schedutil};
 use super::{Cluster, Outcome, Setup};
-use crate::config::Policy;
+use crate::config::Rule;
 use crate::units::KiloHertz;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Contender {
     /// fluidfreq as it is configured.
     Fluidfreq,
-    /// fluidfreq held to one policy.
-    Policy(Policy),
+    /// fluidfreq held to one rule.
+    Rule(Rule),
     Schedutil,
     Ondemand,
     Conservative,
@@ -31,9 +31,9 @@ impl Contender {
     /// Those that run unless others are asked for.
     pub const ALL: [Self; 10] = [
         Self::Fluidfreq,
-        Self::Policy(Policy::Thresholds),
-        Self::Policy(Policy::Switching),
-        Self::Policy(Policy::Ramp),
+        Self::Rule(Rule::Thresholds),
+        Self::Rule(Rule::Switching),
+        Self::Rule(Rule::Ramp),
         Self::Schedutil,
         Self::Ondemand,
         Self::Conservative,
@@ -47,7 +47,7 @@ impl fmt::Display for Contender {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Fluidfreq => f.write_str("fluidfreq"),
-            Self::Policy(policy) => write!(f, "fluidfreq-{}", policy.name()),
+            Self::Rule(rule) => write!(f, "fluidfreq-{}", rule.name()),
             Self::Schedutil => f.write_str("schedutil"),
             Self::Ondemand => f.write_str("ondemand"),
             Self::Conservative => f.write_str("conservative"),
@@ -64,7 +64,7 @@ impl FromStr for Contender {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let name = text.trim().to_lowercase();
-        let mut known = Self::ALL.into_iter().chain([Self::Policy(Policy::Auto)]);
+        let mut known = Self::ALL.into_iter().chain([Self::Rule(Rule::Auto)]);
         let named = known.find(|c| c.to_string() == name || c.to_string() == format!("fluidfreq-{name}"));
         let mhz = name.trim_end_matches("mhz").trim().parse::<f64>().ok().filter(|mhz| (1.0..1e5).contains(mhz));
         named.or(mhz.map(|mhz| Self::Fixed(KiloHertz((mhz * 1e3).round() as u32)))).ok_or_else(|| {
@@ -77,11 +77,11 @@ impl Setup<'_> {
     /// Replays the load under one contender. The same setup always gives the same outcome.
     pub fn run(&self, contender: Contender) -> Outcome {
         match contender {
-            Contender::Fluidfreq => self.run(Contender::Policy(self.config.control.policy)),
-            Contender::Policy(policy) => self.drive(Daemon::new(self.machine, self.config, policy)),
+            Contender::Fluidfreq => self.run(Contender::Rule(self.config.control.rule)),
+            Contender::Rule(rule) => self.drive(Daemon::new(self.machine, self.config, rule)),
             Contender::Schedutil => self.drive(Schedutil::new(self.machine)),
-            Contender::Ondemand => self.drive(Sampling::new(Rule::Ondemand, self.machine)),
-            Contender::Conservative => self.drive(Sampling::new(Rule::Conservative, self.machine)),
+            Contender::Ondemand => self.drive(Sampling::new(SamplingRule::Ondemand, self.machine)),
+            Contender::Conservative => self.drive(Sampling::new(SamplingRule::Conservative, self.machine)),
             Contender::Performance => self.fixed(self.steps(Cluster::top_step)),
             Contender::Fixed(khz) => self.fixed(self.steps(|cluster| cluster.step_at_least(f64::from(khz.0)))),
             Contender::BestFixed => self.best_fixed(),

@@ -8,8 +8,9 @@ use super::governors::Driver;
 use super::kernel::{Demand, Kernel, TaskId};
 use super::outcome::DaemonOutcome;
 use super::{Cluster, Machine, Nanos, nanos};
-use crate::config::{Config, Policy};
-use crate::control::{CpuCounters, Domain, Governor, PlanRequest, Sample};
+use crate::config::{Config, Rule};
+use crate::control::{Governor, PlanRequest};
+use crate::machine::{CpuCounters, Domain, Sample};
 
 /// CPU time of one sample on one CPU, and what each further CPU is assumed to add.
 const SAMPLE_COST: Nanos = 35_000;
@@ -35,23 +36,15 @@ pub struct Daemon {
     outcome: DaemonOutcome,
 }
 
-fn domain(cluster: &Cluster, config: &Config, policy: Policy) -> Domain {
-    let top = config.limits.max_frequency.map_or(cluster.top_step(), |max| cluster.step_at_most(f64::from(max.0)));
-    let bottom = config.limits.min_frequency.map_or(0, |min| cluster.step_at_least(f64::from(min.0)));
-    Domain {
-        cpus: cluster.cpus.clone(),
-        steps: cluster.steps[bottom.min(top)..=top].to_vec(),
-        full_speed: cluster.top(),
-        idle_watts: cluster.idle_watts,
-        target: config.target,
-        policy,
-    }
+fn domain(cluster: &Cluster, config: &Config, rule: Rule) -> Option<Domain> {
+    let clock = cluster.clock()?;
+    Some(Domain { rule, ..Domain::new(cluster.cpus.clone(), &clock, clock.steps.range(), config.target, config) })
 }
 
 impl Daemon {
-    pub fn new(machine: &Machine, config: &Config, policy: Policy) -> Self {
+    pub fn new(machine: &Machine, config: &Config, rule: Rule) -> Self {
         let sample_cost = SAMPLE_COST + SAMPLE_COST_PER_CPU * (machine.cpu_count() as Nanos - 1);
-        let mut governor = Governor::new(machine.clusters.iter().map(|c| domain(c, config, policy)).collect());
+        let mut governor = Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect());
         governor.set_sample_cost(Duration::from_nanos(sample_cost));
         Self {
             governor,

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::config::{Config, PowerCurve};
-use crate::control::Step;
+use crate::config::{Config, Power, PowerPoint};
+use crate::machine::{Clock, Step, Steps};
 use crate::trace::Host;
 use crate::units::KiloHertz;
 
@@ -67,8 +67,8 @@ impl Machine {
                 idle_watts = power.idle_watts;
             }
             if !power.table.is_empty() {
-                let curve = PowerCurve::Table(power.table);
-                steps.iter_mut().for_each(|step| step.watts = curve.watts_at(step.frequency));
+                let frequencies = Steps::from_table(steps.iter().map(|step| step.frequency).collect())?;
+                steps = Clock::new(frequencies, &power).priced_steps();
                 power_source = CONFIGURED;
             }
             clusters.push(Cluster {
@@ -124,6 +124,13 @@ impl Machine {
 }
 
 impl Cluster {
+    /// Its steps and prices, as the daemon would find them on a real machine.
+    pub fn clock(&self) -> Option<Clock> {
+        let table = self.steps.iter().map(|step| PowerPoint { frequency: step.frequency, watts: step.watts }).collect();
+        let steps = Steps::from_table(self.steps.iter().map(|step| step.frequency).collect())?;
+        Some(Clock::new(steps, &Power { idle_watts: self.idle_watts, table }))
+    }
+
     pub fn top_step(&self) -> usize {
         self.steps.len() - 1
     }

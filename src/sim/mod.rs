@@ -3,6 +3,7 @@
 //! [`Setup::run`] replays a load under one [`Contender`]. fluidfreq is the unchanged `control`
 //! code, which is shown only the counters that procfs would show.
 
+mod case;
 mod contender;
 mod daemon;
 mod engine;
@@ -12,6 +13,7 @@ mod kernel;
 mod machine;
 mod outcome;
 pub mod profiles;
+mod race;
 #[cfg(test)]
 mod recovery;
 #[cfg(test)]
@@ -23,10 +25,12 @@ mod tests;
 mod timeline;
 pub mod workloads;
 
+pub use case::Case;
 pub use contender::Contender;
 pub use engine::{POOL_THREADS, Setup};
 pub use machine::{Cluster, Machine};
 pub use outcome::{Latency, Outcome};
+pub use race::{Entry, Finish, race};
 pub use timeline::Moment;
 
 /// Virtual time, or a length of it.

@@ -5,8 +5,8 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::{Cluster, Machine};
-use crate::config::PowerCurve;
-use crate::control::Step;
+use crate::config::Power;
+use crate::machine::{Clock, Step, Steps};
 use crate::units::KiloHertz;
 
 /// The lab's guest: one Cortex-A72 of the RK3399, at 436 µW per MHz and volt squared, with idle free.
@@ -65,10 +65,12 @@ impl Cores {
 
     fn steps(&self) -> Vec<Step> {
         let (top, khz) = (self.mhz.len() - 1, |step: usize| KiloHertz((self.mhz[step] * 1e3).round() as u32));
+        let frequencies = Steps::from_table((0..=top).map(khz).collect()).expect("a built-in profile has steps");
+        let generic = Clock::new(frequencies, &Power::default());
         let watts = |step: usize| match (&self.milliwatts, &self.millivolts) {
             (Some(milliwatts), _) => milliwatts[step] / 1e3,
             (None, Some(volts)) => self.mhz[step] / self.mhz[top] * (volts[step] / volts[top]).powi(2),
-            (None, None) => PowerCurve::Generic { top: khz(top) }.watts_at(khz(step)),
+            (None, None) => generic.step(khz(step)).watts,
         };
         (0..=top).map(|step| Step { frequency: khz(step), watts: watts(step) }).collect()
     }

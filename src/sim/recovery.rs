@@ -1,4 +1,4 @@
-//! The estimator and the policies, tested by planting a load and asking what the controller made of it.
+//! The estimator and the rules, tested by planting a load and asking what the controller made of it.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use approx::assert_relative_eq;
 
 use super::Contender;
 use super::scenario::{Run, Scenario, millis, secs};
-use crate::config::Policy;
+use crate::config::Rule;
 use crate::control::{Report, Verdict};
 
 fn report(run: &Run) -> &Report {
@@ -30,8 +30,8 @@ fn the_rate_and_size_of_poisson_arrivals_are_recovered() {
             assert!((report.load - load).abs() < 0.06, "{story}");
             assert!((0.7..1.3).contains(&report.job_size.div_duration_f64(size)), "{story}");
             assert!(report.burstiness < 1.5, "{story}");
-            let expected = if has_threads { Policy::Thresholds } else { Policy::Ramp };
-            assert_eq!(report.plan.as_ref().unwrap().policy, expected, "{story}");
+            let expected = if has_threads { Rule::Thresholds } else { Rule::Ramp };
+            assert_eq!(report.plan.as_ref().unwrap().rule, expected, "{story}");
         }
     }
 }
@@ -73,15 +73,15 @@ fn the_load_is_recovered_on_a_cpu_that_the_sampler_does_not_run_on() {
 }
 
 #[test]
-fn each_policy_alone_holds_the_target_for_less_than_schedutil() {
-    for policy in [Policy::Thresholds, Policy::Ramp, Policy::Switching] {
+fn each_rule_alone_holds_the_target_for_less_than_schedutil() {
+    for rule in [Rule::Thresholds, Rule::Ramp, Rule::Switching] {
         for cpus in [1, 4] {
-            let machine = Scenario::seeded(8).cpus(cpus, cpus).configure(|config| config.control.policy = policy);
+            let machine = Scenario::seeded(8).cpus(cpus, cpus).configure(|config| config.control.rule = rule);
             let scenario = machine.thread_per_request().load(0.35 * cpus as f64, secs(20));
             let run = scenario.run();
-            assert_eq!(report(&run).plan.as_ref().unwrap().policy, policy);
-            assert!(run.outcome.latency.late <= 0.01, "{policy:?} on {cpus}\n{run}");
-            assert!(run.outcome.joules < scenario.run_under(Contender::Schedutil).outcome.joules, "{policy:?}\n{run}");
+            assert_eq!(report(&run).plan.as_ref().unwrap().rule, rule);
+            assert!(run.outcome.latency.late <= 0.01, "{rule:?} on {cpus}\n{run}");
+            assert!(run.outcome.joules < scenario.run_under(Contender::Schedutil).outcome.joules, "{rule:?}\n{run}");
         }
     }
 }

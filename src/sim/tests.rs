@@ -10,7 +10,7 @@ use super::kernel::{Demand, Kernel};
 use super::scenario::{Scenario, millis, secs};
 use super::{Contender, Machine, Nanos, Outcome, Setup, profiles, workloads};
 use crate::config::Config;
-use crate::control::SchedCounters;
+use crate::machine::SchedCounters;
 use crate::trace::{Job, Scaling, Workload};
 use crate::units::KiloHertz;
 

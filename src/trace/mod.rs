@@ -1,10 +1,10 @@
 //! Loads as files: what `record` writes and `simulate` reads.
 
 mod host;
-mod meter;
 mod powerd;
 mod recording;
 mod table;
+mod this_host;
 mod workload;
 
 use std::fs::File;
@@ -13,9 +13,9 @@ use std::path::Path;
 use std::time::Duration;
 
 pub use host::{Host, HostPolicy, HostStep, MAX_CPUS};
-pub use meter::BusyMeter;
 pub use recording::Recorder;
 pub use table::{DateOrder, DecimalMark, TableOptions};
+pub use this_host::describe_host;
 pub use workload::{Job, MAX_REQUESTS, MAX_SPAN, Scaling, Workload};
 
 use crate::input::{InputError, read_text};

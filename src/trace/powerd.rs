@@ -7,7 +7,8 @@ use std::collections::HashMap;
 
 use super::recording::Inference;
 use super::{Fault, Host, HostPolicy, HostStep, MAX_CPUS, Scaling, Trace, quoted};
-use crate::config::PowerCurve;
+use crate::config::Power;
+use crate::machine::{Clock, Steps};
 use crate::units::KiloHertz;
 
 const STATES: usize = 5;
@@ -39,9 +40,10 @@ fn steps(levels: &str, cpus_sharing: usize) -> Option<(Vec<HostStep>, bool)> {
     let mut steps = levels.split_whitespace().map(step).collect::<Option<Vec<_>>>()?;
     steps.sort_by_key(|step| step.khz);
     steps.dedup_by_key(|step| step.khz);
-    let (generic, has_power) = (PowerCurve::Generic { top: steps.last()?.khz }, steps.iter().all(|s| s.watts > 0.0));
+    let generic = Clock::new(Steps::from_table(steps.iter().map(|step| step.khz).collect())?, &Power::default());
+    let has_power = steps.iter().all(|step| step.watts > 0.0);
     if !has_power {
-        steps.iter_mut().for_each(|step| step.watts = generic.watts_at(step.khz));
+        steps.iter_mut().for_each(|step| step.watts = generic.step(step.khz).watts);
     }
     Some((steps, has_power))
 }

@@ -4,8 +4,9 @@
 
 use std::time::Duration;
 
-use fluidfreq::internals::config::{Policy, Target};
-use fluidfreq::internals::control::{CpuCounters, Domain, Governor, Sample, Step};
+use fluidfreq::internals::config::{Rule, Target};
+use fluidfreq::internals::control::Governor;
+use fluidfreq::internals::machine::{CpuCounters, Domain, Sample, Step};
 use fluidfreq::internals::units::KiloHertz;
 
 const CPUS: usize = 3;
@@ -43,8 +44,9 @@ impl Bytes<'_> {
             latency: Duration::from_micros(self.among(&[100_000, 30_000, 300_000, 5000, 1, 10_000_000, 3_600_000_000])),
             percentile: self.among(&[99.0, 50.0, 90.0, 99.9999]),
         };
-        let policy = self.among(&[Policy::Auto, Policy::Thresholds, Policy::Switching, Policy::Ramp]);
-        Domain { cpus, steps, full_speed: KiloHertz(khz + self.among(&[0, 0, 600_000])), idle_watts, target, policy }
+        let rule = self.among(&[Rule::Auto, Rule::Thresholds, Rule::Switching, Rule::Ramp]);
+        let full_speed = KiloHertz(khz + self.among(&[0, 0, 600_000]));
+        Domain { cpus, steps, full_speed, idle_watts, is_in_watts: true, target, rule }
     }
 
     fn any_counter(&mut self) -> u64 {

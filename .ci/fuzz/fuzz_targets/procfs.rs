@@ -4,9 +4,8 @@
 
 use std::time::Duration;
 
-use fluidfreq::internals::control::CpuCounters;
 use fluidfreq::internals::linux::parse;
-use fluidfreq::internals::trace::BusyMeter;
+use fluidfreq::internals::machine::{BusyMeter, CpuCounters};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (mut sched, mut ticks) = (Vec::new(), Vec::new());

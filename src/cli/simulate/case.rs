@@ -1,36 +1,17 @@
 //! From the flags to what is simulated: a load, a machine and a target.
 
-use std::time::Duration;
-
-use super::args::{Args, HardwareArgs};
-use super::wording::counted;
-use crate::cli::Failure;
-use crate::cli::record::host;
+use super::flags::{Args, HardwareArgs};
+use crate::cli::common::Failure;
 use crate::config::{BALANCED, Config, PartialTarget};
 use crate::input::{printable, unknown};
 use crate::linux::Cpufreq;
-use crate::sim::{Machine, Setup, profiles, workloads};
-use crate::trace::{self, Host, Trace, Workload};
-
-/// What every contender faces.
-#[derive(Debug)]
-pub struct Case {
-    /// The file's or the built-in load's name.
-    pub name: String,
-    pub workload: Workload,
-    /// Whether the requests were made up from a recording of busy time.
-    pub is_inferred: bool,
-    pub machine: Machine,
-    pub config: Config,
-    pub threads: usize,
-    pub hop: Option<Duration>,
-    /// What was assumed, as sentences.
-    pub notes: Vec<String>,
-}
+use crate::render::counted;
+use crate::sim::{Case, Machine, profiles, workloads};
+use crate::trace::{self, Host, Trace, describe_host};
 
 fn this_machine(args: &Args, config: &Config) -> Option<Machine> {
     let has_schedstat = args.paths.procfs.join("schedstat").exists();
-    let (host, _) = host::describe(&Cpufreq::new(&args.paths.sysfs), config, has_schedstat);
+    let (host, _) = describe_host(&Cpufreq::new(&args.paths.sysfs), config, has_schedstat);
     host.check().ok().and_then(|()| Machine::like("this", &host, config))
 }
 
@@ -79,47 +60,41 @@ fn adjusted(mut machine: Machine, flags: &HardwareArgs) -> Machine {
     machine
 }
 
-impl Case {
-    pub fn new(args: &Args) -> Result<Self, Failure> {
-        let mut config = args.paths.load_config()?;
-        config.target =
-            PartialTarget { latency: args.latency, percentile: args.percentile }.over(config.target_for("", BALANCED));
-        // A misspelt name should not wait for a large file to be read.
-        let chosen = args.hardware.machine.as_deref().map(|name| named_machine(name, args, &config)).transpose()?;
-        let (name, Trace { workload, host, mut notes }) = if let Some(path) = &args.trace {
-            let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
-            (name, trace::read(path, &args.table.options(), &args.load.scaling())?)
-        } else {
-            let name = args.workload.clone().unwrap_or_default();
-            let workload = workloads::built_in(&name, args.load.seed, &args.load.scaling()).map_err(Failure::Input)?;
-            (name, Trace { workload, host: None, notes: Vec::new() })
-        };
-        let machine = chosen.unwrap_or_else(|| default_machine(args, &config, host.as_ref(), &mut notes));
-        let machine = adjusted(machine, &args.hardware);
-        if let Some(recorded) = host.as_ref().map(|host| host.cpus.len()).filter(|&cpus| cpus > machine.cpu_count()) {
-            notes.push(format!("The work of {recorded} recorded CPUs is shared among {}.", machine.cpu_count()));
-        }
-        let (is_inferred, threads, hop) = (host.is_some(), args.load.threads(), args.load.hop);
-        let mut case = Self { name, workload, is_inferred, machine, config, threads, hop, notes };
-        case.note_surprises();
-        Ok(case)
+pub fn case_of(args: &Args) -> Result<Case, Failure> {
+    let mut config = args.paths.load_config()?;
+    config.target =
+        PartialTarget { latency: args.latency, percentile: args.percentile }.over(config.target_for("", BALANCED));
+    // A misspelt name should not wait for a large file to be read.
+    let chosen = args.hardware.machine.as_deref().map(|name| named_machine(name, args, &config)).transpose()?;
+    let (name, Trace { workload, host, mut notes }) = if let Some(path) = &args.trace {
+        let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
+        (name, trace::read(path, &args.table.options(), &args.load.scaling())?)
+    } else {
+        let name = args.workload.clone().unwrap_or_default();
+        let workload = workloads::built_in(&name, args.load.seed, &args.load.scaling()).map_err(Failure::Input)?;
+        (name, Trace { workload, host: None, notes: Vec::new() })
+    };
+    let machine = chosen.unwrap_or_else(|| default_machine(args, &config, host.as_ref(), &mut notes));
+    let machine = adjusted(machine, &args.hardware);
+    if let Some(recorded) = host.as_ref().map(|host| host.cpus.len()).filter(|&cpus| cpus > machine.cpu_count()) {
+        notes.push(format!("The work of {recorded} recorded CPUs is shared among {}.", machine.cpu_count()));
     }
+    let (is_inferred, threads, hop) = (host.is_some(), args.load.threads(), args.load.hop);
+    let mut case = Case { name, workload, is_inferred, machine, config, threads, hop, notes };
+    note_surprises(&mut case);
+    Ok(case)
+}
 
-    fn note_surprises(&mut self) {
-        let servers = if self.is_inferred { f64::INFINITY } else { self.threads as f64 };
-        if let Some(load) = self.workload.load().filter(|&load| load > self.machine.capacity().min(servers)) {
-            self.notes.push(format!(
-                "The mean load of {load:.2} CPUs is more than {} on {} can serve: see --threads, --cpus and --load.",
-                counted(self.threads, "thread"),
-                counted(self.machine.cpu_count(), "CPU"),
-            ));
-        }
-        if self.config.policies.values().any(|own| own.exclude || own.target != PartialTarget::default()) {
-            self.notes.push("Every policy is simulated under one target, whatever its own section says.".into());
-        }
+fn note_surprises(case: &mut Case) {
+    let servers = if case.is_inferred { f64::INFINITY } else { case.threads as f64 };
+    if let Some(load) = case.workload.load().filter(|&load| load > case.machine.capacity().min(servers)) {
+        case.notes.push(format!(
+            "The mean load of {load:.2} CPUs is more than {} on {} can serve: see --threads, --cpus and --load.",
+            counted(case.threads, "thread"),
+            counted(case.machine.cpu_count(), "CPU"),
+        ));
     }
-
-    pub fn setup(&self) -> Setup<'_> {
-        Setup { threads: self.threads, hop: self.hop, ..Setup::new(&self.machine, &self.workload, &self.config) }
+    if case.config.policies.values().any(|own| own.exclude || own.target != PartialTarget::default()) {
+        case.notes.push("Every policy is simulated under one target, whatever its own section says.".into());
     }
 }

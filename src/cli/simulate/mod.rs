@@ -1,29 +1,25 @@
 //! `fluidfreq simulate`.
 
-mod args;
 mod case;
-mod print;
-mod race;
-mod report;
-mod wording;
+mod flags;
 
 use std::io::Write;
 
-pub use args::{Args, parse_positive_duration};
-use case::Case;
-use race::Entry;
-use report::Report;
-pub use wording::counted;
+use super::common::Failure;
+use crate::render::{
+    RaceProgress, ReportFile, report_moment, report_sweep, write_built_ins, write_race, write_race_json,
+};
+use crate::sim::{Contender, Entry, race};
+use case::case_of;
 
-use super::Failure;
-use crate::sim::Contender;
+pub(super) use flags::Args;
 
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     if args.list {
-        return Ok(print::list(out)?);
+        return Ok(write_built_ins(out)?);
     }
-    let case = Case::new(&args)?;
-    let report = args.report.as_deref().map(Report::create).transpose()?;
+    let case = case_of(&args)?;
+    let report = args.report.as_deref().map(ReportFile::create).transpose()?;
 
     let mut contenders = Vec::new();
     let asked = if args.contenders.is_empty() { &Contender::ALL[..] } else { &args.contenders };
@@ -33,15 +29,17 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
             contenders.push(contender);
         }
     }
-    let moment = report.as_ref().map(|_| report::moment(&case));
+    let moment = report.as_ref().map(|_| report_moment(&case));
     let mut entries: Vec<_> =
         contenders.iter().map(|&contender| Entry { contender, target: case.config.target, moment }).collect();
-    entries.extend(report.iter().flat_map(|_| report::sweep(&case)));
-    let finishes = race::run(&case, &entries);
+    entries.extend(report.iter().flat_map(|_| report_sweep(&case)));
+    let mut progress = RaceProgress::start();
+    let finishes = race(&case, &entries, move |share_done| progress.show(share_done));
     let (finishes, sweep) = finishes.split_at(contenders.len());
 
     // The report comes first, since a reader of standard output may leave early.
     let written = report.map_or(Ok(()), |report| report.write(&case, finishes, sweep));
-    let printed = if args.json { print::json(out, &case, finishes) } else { print::text(out, &case, finishes) };
-    written.and(printed.map_err(Failure::from))
+    let printed = if args.json { write_race_json(out, &case, finishes) } else { write_race(out, &case, finishes) };
+    written.map_err(|error| Failure::Other(error.to_string()))?;
+    Ok(printed?)
 }

@@ -4,8 +4,8 @@
 //! looks frozen, just like an idle one. `/proc/stat` tells them apart, but only in 10 ms ticks.
 //! Where neither shows that the CPU idled it counts as busy throughout, which errs towards speed.
 
-use super::Interval;
-use crate::control::{CpuCounters, TICK};
+use super::interval::Interval;
+use crate::machine::{CpuCounters, TICK};
 
 const TICK_SECS: f64 = TICK.as_secs_f64();
 /// Unaccounted time that is no proof of idleness: the sample's clock is read a little after the
@@ -170,7 +170,7 @@ mod tests {
     use approx::assert_relative_eq;
 
     use super::*;
-    use crate::control::{SchedCounters, TickCounters};
+    use crate::machine::{SchedCounters, TickCounters};
 
     /// A CPU that does not host the sampler, read every 10 ms.
     #[derive(Default)]

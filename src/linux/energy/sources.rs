@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::channel::{Channel, magnitude};
+use super::supply::supplies;
 use crate::linux::attribute;
-use crate::linux::supply::supplies;
 
 /// The drivers of chips that meter something other than the CPUs.
 const OTHER_DEVICES: [&str; 7] = ["amdgpu", "radeon", "nouveau", "i915", "xe", "nvme", "sfp"];

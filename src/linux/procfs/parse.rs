@@ -1,7 +1,7 @@
 //! Byte parsers for the three files that a sample reads. None allocates.
 
-use crate::control::{SchedCounters, TickCounters};
 use crate::linux::attribute::MAX_CPUS;
+use crate::machine::{SchedCounters, TickCounters};
 
 /// A cursor over the numbers of one line.
 struct Numbers<'a>(&'a [u8]);

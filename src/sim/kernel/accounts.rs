@@ -3,7 +3,7 @@
 //! A CPU is settled only when something happens to it or is asked of it, so idle ones cost nothing.
 
 use super::{Kernel, Running, SCHEDULER_TICK, TaskId};
-use crate::control::{CpuCounters, TICK, TickCounters};
+use crate::machine::{CpuCounters, TICK, TickCounters};
 use crate::sim::{Nanos, nanos};
 
 impl Kernel<'_> {

@@ -6,12 +6,11 @@ mod runqueue;
 mod timers;
 mod utilisation;
 
+use super::{Machine, NEVER, Nanos, nanos};
+use crate::machine::SchedCounters;
 use runqueue::RunQueue;
 use timers::Timers;
 use utilisation::{CpuUtilisation, TaskUtilisation};
-
-use super::{Machine, NEVER, Nanos, nanos};
-use crate::control::SchedCounters;
 
 /// The scheduler's tick, at HZ=250.
 pub const SCHEDULER_TICK: Nanos = 4_000_000;

@@ -1,0 +1,29 @@
+//! The flags of every command that touches the machine.
+
+use std::path::PathBuf;
+
+use crate::config::Config;
+use crate::input::InputError;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Paths")]
+pub struct PathArgs {
+    /// The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Where sysfs is mounted
+    #[arg(long, value_name = "DIR", default_value = "/sys")]
+    pub sysfs: PathBuf,
+    /// Where procfs is mounted
+    #[arg(long, value_name = "DIR", default_value = "/proc")]
+    pub procfs: PathBuf,
+    /// Where the saved settings, the lock and the status socket are kept
+    #[arg(long, value_name = "DIR", default_value = "/run/fluidfreq")]
+    pub state_dir: PathBuf,
+}
+
+impl PathArgs {
+    pub fn load_config(&self) -> Result<Config, InputError> {
+        Config::load(self.config.as_deref())
+    }
+}

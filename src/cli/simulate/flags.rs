@@ -1,0 +1,178 @@
+//! The flags of `simulate`.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+
+use crate::cli::common::{PathArgs, ValueError, number_within, positive_time, time_at_least, time_within};
+use crate::sim::{Contender, POOL_THREADS};
+use crate::trace::{DateOrder, DecimalMark, MAX_CPUS, Scaling, TableOptions};
+use crate::units::parse_duration;
+
+const MAX_THREADS: usize = 4096;
+const FACTORS: RangeInclusive<f64> = 1e-9..=1e9;
+
+#[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("source").required(true))]
+pub struct Args {
+    /// The load to replay: a recording, a job file, a CSV of requests or a powerd++ recording
+    #[arg(long, value_name = "FILE", group = "source")]
+    pub trace: Option<PathBuf>,
+    /// Replay a built-in load instead
+    #[arg(long, value_name = "NAME", group = "source", conflicts_with = "TableArgs")]
+    pub workload: Option<String>,
+    /// List the built-in loads and machines
+    #[arg(long, group = "source", conflicts_with_all = ["json", "report"])]
+    pub list: bool,
+    /// Who takes part, separated by commas: fluidfreq, thresholds, switching, ramp, schedutil, ondemand,
+    /// conservative, performance, best-fixed, floor, or a frequency such as 1008MHz [default: all that are named]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub contenders: Vec<Contender>,
+    /// The target's latency [default: the configuration's]
+    #[arg(long, value_name = "TIME", value_parser = time_within(Duration::from_micros(1)..=Duration::from_secs(3600)))]
+    pub latency: Option<Duration>,
+    /// The percentage of requests that must finish within it [default: the configuration's]
+    #[arg(long, value_name = "PERCENT", value_parser = number_within(50.0..=99.9999))]
+    pub percentile: Option<f64>,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a self-contained HTML page, with a sweep of targets and a timeline
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub load: LoadArgs,
+    #[command(flatten)]
+    pub table: TableArgs,
+    #[command(flatten)]
+    pub hardware: HardwareArgs,
+    #[command(flatten)]
+    pub paths: PathArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Load")]
+pub struct LoadArgs {
+    /// Give each request its own thread, up to N at once [default: one thread serves all; N is 96 if left out]
+    #[arg(long, value_name = "N", value_parser = count(MAX_THREADS))]
+    threads: Option<Option<usize>>,
+    /// Move the serving threads on to the next CPU this often
+    #[arg(long, value_name = "TIME", value_parser = time_at_least(Duration::from_millis(1)))]
+    pub hop: Option<Duration>,
+    /// Replay only this much, counted after --time-scale [default: all of a file; 40s of a built-in load]
+    #[arg(long, value_name = "TIME", value_parser = positive_time)]
+    duration: Option<Duration>,
+    /// Multiply every arrival time
+    #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = number_within(FACTORS))]
+    time_scale: f64,
+    /// Multiply every request's work
+    #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = number_within(FACTORS))]
+    work_scale: f64,
+    /// Scale the work to this mean load, where 1 is one CPU at its top frequency
+    #[arg(long, value_name = "CPUS", value_parser = number_within(FACTORS), conflicts_with = "work_scale")]
+    load: Option<f64>,
+    /// The seed of a built-in load
+    #[arg(long, value_name = "N", default_value = "1", conflicts_with = "trace")]
+    pub seed: u64,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "CSV files (each is taken from the file where it can be)")]
+pub struct TableArgs {
+    /// The arrival times' column, by name or by number from 1; or a date's and a time's, with a comma between
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    time_column: Vec<String>,
+    /// That column holds the time since the previous request
+    #[arg(long)]
+    gaps: bool,
+    /// What 1 stands for in that column, such as 1us
+    #[arg(long, value_name = "TIME", value_parser = time_unit)]
+    time_unit: Option<Duration>,
+    /// The sizes' column; several, separated by commas, are added up
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    size_column: Vec<String>,
+    /// The CPU time at the top frequency that a size of 1 stands for, such as 1ms
+    #[arg(long, value_name = "TIME", value_parser = time_unit)]
+    size_unit: Option<Duration>,
+    /// Give every request this much CPU time at the top frequency
+    #[arg(long, value_name = "TIME", value_parser = positive_time)]
+    #[arg(conflicts_with_all = ["size_column", "size_unit"])]
+    size: Option<Duration>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK", value_parser = either(["point", "comma"], [DecimalMark::Point, DecimalMark::Comma]))]
+    decimal: Option<DecimalMark>,
+    /// Whether 01/02/2024 has the day or the month first
+    #[arg(long, value_name = "ORDER", value_parser = either(["dmy", "mdy"], [DateOrder::DayFirst, DateOrder::MonthFirst]))]
+    date_order: Option<DateOrder>,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Simulated machine")]
+pub struct HardwareArgs {
+    /// this, config, or a name from --list [default: the recorded machine; else one CPU from the
+    /// configuration's power table, of this machine, or of the lab]
+    #[arg(long, value_name = "NAME")]
+    pub machine: Option<String>,
+    /// Use N copies of the machine's fastest CPU
+    #[arg(long, value_name = "N", value_parser = count(MAX_CPUS))]
+    pub cpus: Option<usize>,
+    /// How many of them share a clock [default: all]
+    #[arg(long, value_name = "N", value_parser = count(MAX_CPUS), requires = "cpus")]
+    pub cpus_per_policy: Option<usize>,
+    /// How long a change of frequency takes to come into force
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pub switch_delay: Option<Duration>,
+    /// The power of one idle CPU
+    #[arg(long, value_name = "WATTS", value_parser = number_within(0.0..=1000.0))]
+    pub idle_watts: Option<f64>,
+    /// Simulate a kernel without /proc/schedstat
+    #[arg(long)]
+    pub no_schedstat: bool,
+    /// Whether the scheduler's load tracking allows for frequency, which changes schedutil
+    /// [default: false for lab and config, else true]
+    #[arg(long, value_name = "BOOL")]
+    pub invariant: Option<bool>,
+}
+
+impl LoadArgs {
+    pub fn threads(&self) -> usize {
+        self.threads.map_or(1, |count| count.unwrap_or(POOL_THREADS))
+    }
+
+    pub fn scaling(&self) -> Scaling {
+        Scaling { time: self.time_scale, duration: self.duration, work: self.work_scale, load: self.load }
+    }
+}
+
+impl TableArgs {
+    pub fn options(&self) -> TableOptions {
+        TableOptions {
+            time_columns: self.time_column.clone(),
+            has_gaps: self.gaps,
+            time_unit: self.time_unit,
+            size_columns: self.size_column.clone(),
+            size_unit: self.size_unit,
+            size: self.size,
+            decimal_mark: self.decimal,
+            date_order: self.date_order,
+        }
+    }
+}
+
+fn count(most: usize) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most as u64)
+}
+
+fn either<T: Copy + Send + Sync + 'static>(
+    names: [&'static str; 2],
+    values: [T; 2],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names).map(move |name| values[usize::from(name == names[1])])
+}
+
+/// `1ms`, or just `ms`.
+fn time_unit(text: &str) -> Result<Duration, ValueError> {
+    positive_time(&if text.starts_with(char::is_alphabetic) { format!("1{text}") } else { text.into() })
+}

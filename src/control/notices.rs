@@ -1,0 +1,108 @@
+//! Which changes of state reach the log, and in what words.
+
+use super::guard::Verdict;
+use super::plan::{Planning, Why};
+use crate::config::{Rule, Target};
+use crate::queueing::Error;
+
+/// Seconds after a warning for which the same one is not given again. Every compiler run saturates
+/// a CPU for a while.
+const REPEAT_SECS: f64 = 600.0;
+/// Seconds between two lines about the rule.
+const RULE_SECS: f64 = 5.0;
+
+/// A change of state that deserves a line in the log. These are rare.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Notice {
+    pub domain: usize,
+    pub is_warning: bool,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Trouble {
+    TooTight,
+    Saturated,
+    OutOfReach,
+    Missed,
+    SolveFailed,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum News {
+    Trouble(Trouble, Option<Error>),
+    Recovered,
+    Rule(Rule, Why),
+}
+
+/// Remembers what has been said about one domain.
+#[derive(Clone, Debug, Default)]
+pub struct Notices {
+    now: f64,
+    /// The trouble that the log last spoke of, unless it has spoken of its end.
+    trouble: Option<Trouble>,
+    quiet_until: [f64; 5],
+    rule: Option<Rule>,
+    rule_quiet_until: f64,
+    news: Option<News>,
+}
+
+impl Notices {
+    pub fn update(&mut self, elapsed: f64, verdict: Verdict, is_too_tight: bool, planning: &Planning) {
+        self.now += elapsed;
+        if self.news.is_some() {
+            return;
+        }
+        let failure = planning.failure().filter(|error| !matches!(error, Error::Unstable { .. }));
+        let trouble = match verdict {
+            _ if is_too_tight => Some(Trouble::TooTight),
+            _ if failure.is_some() => Some(Trouble::SolveFailed),
+            Verdict::OutOfReach => Some(Trouble::OutOfReach),
+            Verdict::Saturated => Some(Trouble::Saturated),
+            Verdict::Missed => Some(Trouble::Missed),
+            Verdict::Held | Verdict::Learning => None,
+        };
+        let rule = planning.plan().map(|plan| plan.rule()).filter(|&rule| rule == planning.choice.rule());
+        match (trouble, rule) {
+            (Some(new), _) if trouble != self.trouble && self.now >= self.quiet_until[new as usize] => {
+                self.quiet_until[new as usize] = self.now + REPEAT_SECS;
+                self.trouble = trouble;
+                self.news = Some(News::Trouble(new, failure.cloned()));
+            }
+            (None, _) if self.trouble.take().is_some() => self.news = Some(News::Recovered),
+            (_, Some(new)) if rule != self.rule && self.now >= self.rule_quiet_until => {
+                (self.rule, self.rule_quiet_until) = (rule, self.now + RULE_SECS);
+                self.news = Some(News::Rule(new, planning.choice.why()));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn take(&mut self, domain: usize, target: &Target) -> Option<Notice> {
+        let news = self.news.take()?;
+        let latency = target.latency;
+        let message = match &news {
+            News::Rule(rule, why) => format!("following the {} policy: {why}", rule.name()),
+            News::Recovered => format!("the {latency:?} target is being planned for again"),
+            News::Trouble(Trouble::TooTight, _) => format!(
+                "the {latency:?} target is too tight for the sampling period, so the CPU runs fast; \
+                 raise [target] latency to save energy"
+            ),
+            News::Trouble(Trouble::OutOfReach, _) => format!(
+                "the {latency:?} target is out of reach: work outlasts it even at the highest allowed frequency, \
+                 so the CPU runs fast"
+            ),
+            News::Trouble(Trouble::Saturated, _) => format!(
+                "the CPU is saturated at the highest allowed frequency, so the {latency:?} target may be out of reach"
+            ),
+            News::Trouble(Trouble::Missed, _) => {
+                format!("more requests seem to outlast the {latency:?} target than it allows; tightening the plan")
+            }
+            News::Trouble(Trouble::SolveFailed, error) => {
+                let cause = error.as_ref().map(Error::to_string).unwrap_or_default();
+                format!("no plan could be solved, so the CPU runs fast until one can: {cause}")
+            }
+        };
+        Some(Notice { domain, is_warning: matches!(news, News::Trouble(..)), message })
+    }
+}

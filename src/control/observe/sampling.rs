@@ -1,0 +1,110 @@
+//! How often to sample.
+
+use crate::machine::TICK;
+
+/// Samples in one target latency, where they are cheap enough.
+const SAMPLES_PER_TARGET: f64 = 10.0;
+/// Seconds between samples at the least: the scheduler's own tick on most kernels.
+const SHORTEST_SECS: f64 = 0.004;
+/// Seconds between samples of an idle machine. With housekeeping, under ten wake-ups a second.
+pub const IDLE_PERIOD_SECS: f64 = 0.125;
+/// The share of one CPU that sampling should take, on one CPU. It grows with the root of their
+/// number, so that a large machine pays less per CPU and is still sampled in time.
+const USUAL_COST: f64 = 0.0042;
+/// The share of one CPU that sampling may take to give a target four samples.
+const GREATEST_COST: f64 = 0.1;
+/// With fewer samples than this in a target, a CPU could not be sped up in time.
+const FEWEST_SAMPLES: f64 = 2.5;
+/// A machine whose busiest CPU is busy for less than this share of the time is idle...
+const IDLE_SHARE: f64 = 0.03;
+/// ...unless it is busy for this many seconds more than that at a stretch...
+const IDLE_SLACK_SECS: f64 = 0.015;
+/// ...and it is sampled rarely after this many seconds of idleness.
+const IDLE_AFTER_SECS: f64 = 3.0;
+
+/// Sets the sampling period for the whole machine.
+#[derive(Clone, Debug, Default)]
+pub struct Sampling {
+    /// CPU seconds that a sample takes.
+    cost: f64,
+    cpus: usize,
+    has_only_ticks: bool,
+    /// Busy time in excess of the idle share.
+    excess: f64,
+    idle_for: f64,
+    is_running: bool,
+}
+
+impl Sampling {
+    pub fn set_cost(&mut self, seconds: f64) {
+        // One measurement may have caught an interrupt or a cold cache.
+        self.cost =
+            if self.cost > 0.0 { self.cost + (seconds.min(2.0 * self.cost) - self.cost) / 4.0 } else { seconds };
+    }
+
+    /// Adds an interval in which the busiest CPU was `busy` seconds busy.
+    pub fn advance(&mut self, wall: f64, busy: f64, is_running: bool) {
+        self.excess = (self.excess + busy - IDLE_SHARE * wall).clamp(0.0, 2.0 * IDLE_SLACK_SECS);
+        self.idle_for = if self.excess > IDLE_SLACK_SECS { 0.0 } else { self.idle_for + wall };
+        self.is_running = is_running;
+    }
+
+    pub fn set_machine(&mut self, cpus: usize, has_only_ticks: bool) {
+        (self.cpus, self.has_only_ticks) = (cpus, has_only_ticks);
+    }
+
+    /// Whether the next sample is a long way off. A task caught running gets a second look.
+    pub fn is_idle(&self) -> bool {
+        self.idle_for >= IDLE_AFTER_SECS && !self.is_running
+    }
+
+    /// The seconds between samples that a target of `latency` seconds gets, or `None` if the most
+    /// that can be had is too few.
+    pub fn period_for(&self, latency: f64) -> Option<f64> {
+        let shortest = if self.has_only_ticks { TICK.as_secs_f64() } else { SHORTEST_SECS };
+        let usual = self.cost / (USUAL_COST * (self.cpus.max(1) as f64).sqrt()).min(GREATEST_COST);
+        let affordable = usual.min(latency / 4.0).max(self.cost / GREATEST_COST);
+        let period = (latency / SAMPLES_PER_TARGET).min(IDLE_PERIOD_SECS).max(shortest).max(affordable);
+        (latency >= FEWEST_SAMPLES * period).then_some(period)
+    }
+
+    /// The seconds between samples while nothing needs them.
+    pub fn slowest(&self) -> f64 {
+        IDLE_PERIOD_SECS.max(self.cost / GREATEST_COST)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn costing(micros: f64, cpus: usize) -> Sampling {
+        let mut sampling = Sampling::default();
+        sampling.set_machine(cpus, false);
+        sampling.set_cost(micros * 1e-6);
+        sampling
+    }
+
+    #[test]
+    fn the_period_follows_the_target_and_stretches_with_the_cost() {
+        assert_eq!(costing(25.0, 1).period_for(0.1), Some(0.01));
+        assert_eq!(costing(25.0, 1).period_for(0.3), Some(0.03));
+        assert!(costing(1000.0, 256).period_for(0.1).is_some_and(|period| (0.014..0.016).contains(&period)));
+        assert_eq!(costing(2000.0, 4).period_for(0.1), Some(0.025));
+    }
+
+    #[test]
+    fn a_target_that_gets_too_few_samples_gets_no_period() {
+        assert_eq!(costing(25.0, 1).period_for(0.005), None);
+        assert_eq!(costing(5000.0, 256).period_for(0.1), None);
+    }
+
+    #[test]
+    fn background_work_leaves_a_machine_idle_and_real_work_does_not() {
+        let mut sampling = costing(25.0, 1);
+        (0..400).for_each(|k| sampling.advance(0.01, if k % 50 == 0 { 0.005 } else { 0.0 }, false));
+        assert!(sampling.is_idle());
+        sampling.advance(IDLE_PERIOD_SECS, 0.03, false);
+        assert!(!sampling.is_idle());
+    }
+}

@@ -1,0 +1,22 @@
+//! A share of requests or of energy, as far as it is known.
+
+use serde::{Deserialize, Serialize};
+
+use crate::queueing::regenerative::Ratio;
+
+/// A fraction with its 95% confidence interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Share {
+    pub value: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Share {
+    /// A ratio that lies between 0 and 1, once it has an interval.
+    pub fn of(ratio: &Ratio) -> Option<Self> {
+        let interval = ratio.interval(0.95)?;
+        let [value, low, high] = [interval.estimate, interval.low(), interval.high()].map(|x| x.clamp(0.0, 1.0));
+        Some(Self { value, low, high })
+    }
+}

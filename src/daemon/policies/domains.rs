@@ -1,0 +1,79 @@
+//! Turns the governed policies into the controller's domains.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::governed::GovernedPolicy;
+use crate::config::{Config, Target};
+use crate::linux::{Note, SharedActuator};
+use crate::machine::Domain;
+use crate::units::KiloHertz;
+
+/// A domain, and where its decisions go. It keeps its index for as long as the service runs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GovernedDomain {
+    /// The names of its policies.
+    pub label: Arc<str>,
+    pub domain: Domain,
+    pub actuators: Vec<SharedActuator>,
+    /// The frequency that it runs at whatever is decided.
+    pub actual: Option<KiloHertz>,
+    /// False while none of its policies is governed.
+    pub is_active: bool,
+}
+
+/// Groups the `taken` policies, each marked with whether it is online, by their clocks. A domain keeps its
+/// index in `domains`. Returns the index of each online policy's domain.
+pub fn group_into_domains<'a>(
+    domains: &mut Vec<GovernedDomain>,
+    taken: impl Iterator<Item = (&'a GovernedPolicy, bool)>,
+    config: &Config,
+    profile: &str,
+) -> BTreeMap<&'a str, usize> {
+    // Where policies share a clock the highest request wins, so they are decided together.
+    let mut clocks: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (member, is_online) in taken {
+        clocks
+            .entry((&member.policy.clock_cpus, member.policy.steps.range().min))
+            .or_default()
+            .push((member, is_online));
+    }
+    for governed in domains.iter_mut() {
+        (governed.actuators, governed.is_active) = (Vec::new(), false);
+    }
+    let mut indices = BTreeMap::new();
+    for members in clocks.into_values() {
+        let mut cpus: Vec<_> = members.iter().flat_map(|(member, _)| &member.policy.cpus).copied().collect();
+        cpus.sort_unstable();
+        cpus.dedup();
+        let online: Vec<_> = members.iter().filter(|(_, is_online)| *is_online).map(|(member, _)| *member).collect();
+        let index = domains
+            .iter()
+            .position(|governed| governed.domain.cpus == cpus && !governed.is_active)
+            .unwrap_or(domains.len());
+        let Some(governed) = domain_of(&online, cpus, config, profile) else { continue };
+        indices.extend(online.iter().map(|member| (member.policy.name.as_str(), index)));
+        match domains.get_mut(index) {
+            Some(old) => *old = governed,
+            None => domains.push(governed),
+        }
+    }
+    indices
+}
+
+fn domain_of(members: &[&GovernedPolicy], cpus: Vec<usize>, config: &Config, profile: &str) -> Option<GovernedDomain> {
+    let names: Vec<_> = members.iter().map(|member| member.policy.name.as_str()).collect();
+    // The clock follows the member that may run fastest, and has to serve the strictest target.
+    let lead = members.iter().rev().max_by_key(|member| member.limits.max)?;
+    let stricter =
+        |a: Target, b: Target| Target { latency: a.latency.min(b.latency), percentile: a.percentile.max(b.percentile) };
+    let target = names.iter().map(|name| config.target_for(name, profile)).reduce(stricter)?;
+    let limits = lead.limits.narrowed(members.iter().map(|member| member.limits.min).max(), None);
+    Some(GovernedDomain {
+        label: Note::subject_of(&names).into(),
+        domain: Domain::new(cpus, &lead.clock, limits, target, config),
+        actuators: members.iter().filter_map(|member| member.actuator.clone()).collect(),
+        actual: lead.actual,
+        is_active: true,
+    })
+}

@@ -1,0 +1,280 @@
+//! Every policy of the machine and what is being done about it, kept up to date by a scan.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::domains::{GovernedDomain, group_into_domains};
+use super::faults::Faults;
+use super::governed::GovernedPolicy;
+use super::ungoverned::Ungoverned;
+use crate::config::Config;
+use crate::daemon::status::{Membership, PolicyStatus, State};
+use crate::linux::{Cpufreq, Note, Policy, Reading, Takeover, Unusable};
+
+/// A takeover that failed is tried again this much later, unless the policy changes first.
+const RETRY: Duration = Duration::from_secs(30);
+
+#[derive(Debug)]
+enum Phase {
+    Governed(Box<GovernedPolicy>),
+    /// Still taken over, but offline or gone.
+    Away(Box<GovernedPolicy>),
+    /// Someone else has changed the governor. This lasts for as long as the policy does.
+    SteppedBack(Reading),
+    Refused {
+        reason: String,
+        reading: Reading,
+        retry_at: Duration,
+    },
+    /// Looked at afresh in each scan.
+    Free(Ungoverned),
+}
+
+#[derive(Debug)]
+struct Member {
+    cpus: Vec<usize>,
+    phase: Phase,
+}
+
+/// The policies, by name in numerical order.
+#[derive(Debug)]
+pub struct PolicySet {
+    cpufreq: Cpufreq,
+    /// None in a dry run.
+    takeover: Option<Takeover>,
+    members: BTreeMap<(usize, String), Member>,
+    pub faults: Faults,
+    notes: Vec<Note>,
+}
+
+/// Among names like `policy12`, the shorter has the lower number.
+fn key(name: &str) -> (usize, String) {
+    (name.len(), name.to_owned())
+}
+
+impl PolicySet {
+    pub fn new(cpufreq: Cpufreq, takeover: Option<Takeover>) -> Self {
+        let mut set =
+            Self { cpufreq, takeover, members: BTreeMap::new(), faults: Faults::default(), notes: Vec::new() };
+        set.collect_notes();
+        set
+    }
+
+    fn collect_notes(&mut self) {
+        self.notes.extend(self.takeover.iter_mut().flat_map(Takeover::take_notes));
+    }
+
+    /// What has happened since this was last asked.
+    pub fn take_notes(&mut self) -> Vec<Note> {
+        self.collect_notes();
+        std::mem::take(&mut self.notes)
+    }
+
+    /// Looks at every policy: the kernel announces none of the changes that matter here.
+    pub fn scan(&mut self, config: &Config, now: Duration) {
+        let mut present: BTreeMap<_, _> = self.cpufreq.names().iter().map(|name| (key(name), None)).collect();
+        for (key, mut member) in std::mem::take(&mut self.members) {
+            if let Some(slot) = present.get_mut(&key) {
+                *slot = Some(member);
+            } else if let Phase::Governed(governed) | Phase::Away(governed) = member.phase {
+                self.notes.extend(self.faults.seen(&key.1, "the policy is gone", "was its driver unloaded?", now));
+                member.phase = Phase::Away(governed);
+                self.members.insert(key, member);
+            }
+        }
+        let mut candidates = Vec::new();
+        for (key, member) in present {
+            let (cpus, phase) = member.map(|member| (member.cpus, member.phase)).unzip();
+            let phase = self.review(&key.1, phase, config, now, &mut candidates);
+            let cpus = cpus.unwrap_or_else(|| self.cpufreq.cpus_of(&key.1));
+            self.members.insert(key, Member { cpus, phase });
+        }
+        self.take_over(candidates, config, now);
+        if let Some(Err(error)) = self.takeover.as_mut().map(Takeover::save) {
+            self.notes.extend(self.faults.seen("", "the saved settings are out of date", error, now));
+        }
+        self.notes.extend(self.faults.sweep(now));
+    }
+
+    /// A policy's next phase. One that should be taken over goes into `candidates`.
+    fn review(
+        &mut self,
+        name: &str,
+        phase: Option<Phase>,
+        config: &Config,
+        now: Duration,
+        candidates: &mut Vec<Policy>,
+    ) -> Phase {
+        let earlier = match phase {
+            Some(Phase::Governed(_) | Phase::Away(_)) if config.is_excluded(name) => {
+                self.takeover.iter_mut().for_each(|takeover| takeover.restore(name));
+                None
+            }
+            Some(Phase::Governed(governed)) => match self.check(governed, false, config, now) {
+                Some(phase) => return phase,
+                None => None,
+            },
+            Some(Phase::Away(governed)) => match self.check(governed, true, config, now) {
+                Some(phase) => return phase,
+                None => None,
+            },
+            Some(Phase::SteppedBack(then)) => match self.cpufreq.read(name) {
+                Ok(reading) if !reading.is_same_policy(&then) => None,
+                reading => return Phase::SteppedBack(reading.unwrap_or(then)),
+            },
+            Some(Phase::Refused { reason, reading, retry_at }) => {
+                let is_due = now >= retry_at || self.cpufreq.read(name).is_ok_and(|it| !it.has_shape_of(&reading));
+                if !is_due {
+                    return Phase::Refused { reason, reading, retry_at };
+                }
+                Some(Ungoverned::LeftAlone(reason))
+            }
+            Some(Phase::Free(why)) => Some(why),
+            None => None,
+        };
+        let why = match (!config.is_excluded(name)).then(|| self.cpufreq.describe(name)) {
+            None => Ungoverned::Excluded,
+            Some(Err(Unusable::Offline)) => Ungoverned::Offline,
+            Some(Err(reason)) => Ungoverned::LeftAlone(reason.to_string()),
+            Some(Ok(policy)) => {
+                candidates.push(policy);
+                return Phase::Free(earlier.unwrap_or(Ungoverned::Offline));
+            }
+        };
+        if earlier.as_ref() != Some(&why) {
+            self.notes.push(why.note(name));
+        }
+        Phase::Free(why)
+    }
+
+    /// Looks after a policy that has been taken over. Returns nothing if it has to be taken over anew.
+    fn check(
+        &mut self,
+        mut governed: Box<GovernedPolicy>,
+        was_away: bool,
+        config: &Config,
+        now: Duration,
+    ) -> Option<Phase> {
+        let name = &governed.policy.name.clone();
+        let reading = match self.cpufreq.read(name) {
+            Ok(reading) => reading,
+            Err(Unusable::Offline) => {
+                self.notes.extend((!was_away).then(|| Ungoverned::Offline.note(name)));
+                return Some(Phase::Away(governed));
+            }
+            Err(error) => {
+                self.notes.extend(self.faults.seen(name, "the policy cannot be read", error, now));
+                return Some(if was_away { Phase::Away(governed) } else { Phase::Governed(governed) });
+            }
+        };
+        let is_new = !reading.is_same_policy(&governed.policy.reading);
+        let is_lost = self.takeover.as_ref().is_some_and(|it| it.governor_of(name) != Some(&reading.governor));
+        if is_new || is_lost {
+            self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
+            let why = Ungoverned::SteppedBack(reading.governor.clone());
+            self.notes.push(if is_new { Note::info(name, "its driver has changed") } else { why.note(name) });
+            return (!is_new).then_some(Phase::SteppedBack(reading));
+        }
+        if !reading.has_shape_of(&governed.policy.reading)
+            && let Ok(policy) = self.cpufreq.describe(name)
+        {
+            governed.policy = policy;
+            governed.reprice(&self.cpufreq, config);
+        }
+        if was_away {
+            self.notes.push(Note::info(name, "online again"));
+            governed.run_fast(config);
+        }
+        self.notes.extend(governed.check(&reading, &mut self.faults, now));
+        Some(Phase::Governed(governed))
+    }
+
+    fn take_over(&mut self, candidates: Vec<Policy>, config: &Config, now: Duration) {
+        let cache: Vec<_> = match &mut self.takeover {
+            Some(takeover) if !candidates.is_empty() => {
+                takeover.take(&candidates).into_iter().map(|it| it.map(Some)).collect()
+            }
+            _ => candidates.iter().map(|_| Ok(None)).collect(),
+        };
+        self.collect_notes();
+        for (policy, answer) in candidates.into_iter().zip(cache) {
+            let Some(member) = self.members.get_mut(&key(&policy.name)) else { continue };
+            member.cpus.clone_from(&policy.cpus);
+            member.phase = match answer {
+                Ok(actuator) => {
+                    let governed = GovernedPolicy::new(&self.cpufreq, policy, actuator, config);
+                    self.notes.push(governed.introduction(config));
+                    Phase::Governed(Box::new(governed))
+                }
+                Err(refusal) => {
+                    let why = Ungoverned::LeftAlone(refusal.to_string());
+                    if !matches!(&member.phase, Phase::Free(earlier) if *earlier == why) {
+                        self.notes.push(why.note(&policy.name));
+                    }
+                    Phase::Refused { reason: refusal.to_string(), reading: policy.reading, retry_at: now + RETRY }
+                }
+            };
+        }
+    }
+
+    /// Follows a new configuration. Exclusions take effect at the next scan.
+    pub fn reprice(&mut self, config: &Config) {
+        for member in self.members.values_mut() {
+            match &mut member.phase {
+                Phase::Governed(governed) | Phase::Away(governed) => {
+                    let power = governed.clock.power_source;
+                    governed.reprice(&self.cpufreq, config);
+                    self.notes.extend((governed.clock.power_source != power).then(|| governed.introduction(config)));
+                }
+                Phase::Refused { retry_at, .. } => *retry_at = Duration::ZERO,
+                Phase::SteppedBack(_) | Phase::Free(_) => {}
+            }
+        }
+    }
+
+    /// The policies that have been taken over, each with whether it is online.
+    fn taken(&self) -> impl Iterator<Item = (&GovernedPolicy, bool)> {
+        self.members.values().filter_map(|member| match &member.phase {
+            Phase::Governed(governed) => Some((&**governed, true)),
+            Phase::Away(governed) => Some((&**governed, false)),
+            _ => None,
+        })
+    }
+
+    pub fn governs_any(&self) -> bool {
+        self.taken().next().is_some()
+    }
+
+    /// Brings `domains` up to date, and describes each policy.
+    pub fn arrange(
+        &self,
+        domains: &mut Vec<GovernedDomain>,
+        config: &Config,
+        profile: &str,
+    ) -> Vec<(PolicyStatus, Option<Membership>)> {
+        let indices = group_into_domains(domains, self.taken(), config, profile);
+        let describe = |((_, name), Member { cpus, phase }): (&(usize, String), &Member)| {
+            let why = match phase {
+                Phase::Governed(governed) => {
+                    let status = PolicyStatus::new(name, cpus, State::Governed, &governed.detail());
+                    return (status, indices.get(name.as_str()).map(|&domain| governed.membership(domain)));
+                }
+                Phase::Away(_) => Ungoverned::Offline,
+                Phase::SteppedBack(reading) => Ungoverned::SteppedBack(reading.governor.clone()),
+                Phase::Refused { reason, .. } => Ungoverned::LeftAlone(reason.clone()),
+                Phase::Free(why) => why.clone(),
+            };
+            (PolicyStatus::new(name, cpus, why.state(), &why.to_string()), None)
+        };
+        self.members.iter().map(describe).collect()
+    }
+
+    /// Restores every policy. Returns whether all went well.
+    pub fn restore_all(&mut self) -> bool {
+        self.members.clear();
+        self.takeover.as_mut().is_none_or(|takeover| {
+            takeover.restore_all();
+            !takeover.has_unrestored()
+        })
+    }
+}

@@ -1,0 +1,19 @@
+//! What the service says of itself: one schema, its socket and client, and the metrics.
+
+mod client;
+mod energy;
+mod metrics;
+mod published;
+mod schema;
+mod socket;
+mod summary;
+
+pub use client::{AskError, ask};
+pub use energy::EnergyTotals;
+pub use metrics::render_metrics;
+pub use published::{BindError, Membership, Published};
+pub use schema::{
+    Control, Energy, Health, Level, NamedTarget, Plan, PolicyStatus, Process, Profile, State, Status, TargetStatus,
+    VERSION,
+};
+pub use socket::{Ask, Refusal, Request, at_socket, dry_run_address, socket_path};

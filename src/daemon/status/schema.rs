@@ -1,0 +1,223 @@
+//! What clients are told: the JSON of `fluidfreq status`. Fields may be added, but never changed.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::{Rule, Target};
+use crate::control::{Share, Verdict};
+use crate::input::printable;
+use crate::units::KiloHertz;
+
+/// The version of this format and of the requests for it.
+pub const VERSION: u32 = 1;
+
+/// The whole service at one moment. Its texts are safe to print.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    pub version: u32,
+    pub health: Health,
+    /// What stands in the way of `working`, or needs attention anyway.
+    pub problems: Vec<String>,
+    pub dry_run: bool,
+    /// That of the policy that fares worst.
+    pub verdict: Option<Verdict>,
+    pub profile: Profile,
+    pub energy: Energy,
+    pub daemon: Process,
+    pub policies: Vec<PolicyStatus>,
+}
+
+/// Whether the service controls the policies that it should.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Health {
+    Working,
+    /// Only some of them.
+    Degraded,
+    /// None.
+    Failing,
+}
+
+/// The profile in force, and those that could be.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Profile {
+    pub active: String,
+    /// Chosen with `fluidfreq profile`, and not by the supply.
+    pub manual: bool,
+    /// Known only while the two supplies have different profiles.
+    pub on_battery: Option<bool>,
+    pub mains: String,
+    pub battery: String,
+    pub available: Vec<NamedTarget>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NamedTarget {
+    pub name: String,
+    pub target: TargetStatus,
+}
+
+/// How long requests may take.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TargetStatus {
+    pub latency_seconds: f64,
+    pub percentile: f64,
+}
+
+/// The machine's energy. Savings are against doing the same work at the top frequency.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Energy {
+    /// Over about the last minute.
+    pub modelled_saving: Option<Share>,
+    pub modelled_saving_since_start: Option<f64>,
+    /// Of the governed CPUs, over about the last minute. Only if all their power figures are in watts.
+    pub modelled_watts: Option<f64>,
+    pub measured: Option<Measured>,
+}
+
+/// What a meter shows. It covers more than the model does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Measured {
+    pub source: String,
+    /// Over about the last minute.
+    pub watts: f64,
+    pub joules: f64,
+}
+
+/// The daemon, and what it costs.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Process {
+    pub version: String,
+    pub pid: u32,
+    pub uptime_seconds: f64,
+    pub cpu_seconds: f64,
+    pub wakeups: u64,
+    pub resident_bytes: Option<u64>,
+    pub sample_cpu_seconds: f64,
+    pub sample_period_seconds: f64,
+    /// How old the policies' figures are.
+    pub report_age_seconds: f64,
+    /// Where metrics are being served.
+    pub metrics_address: Option<String>,
+}
+
+/// One cpufreq policy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PolicyStatus {
+    pub name: String,
+    pub cpus: Vec<usize>,
+    pub state: State,
+    /// The state in words.
+    pub detail: String,
+    /// It should be under control, and is not.
+    pub control_lost: bool,
+    pub control: Option<Control>,
+}
+
+impl PolicyStatus {
+    /// A policy of which no controller has reported.
+    pub fn new(name: &str, cpus: &[usize], state: State, detail: &str) -> Self {
+        let (name, detail) = (printable(name), printable(detail));
+        Self { name, cpus: cpus.to_vec(), state, detail, control_lost: false, control: None }
+    }
+}
+
+/// What is being done about a policy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    Governed,
+    Offline,
+    Excluded,
+    SteppedBack,
+    LeftAlone,
+}
+
+impl State {
+    /// The name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Governed => "governed",
+            Self::Offline => "offline",
+            Self::Excluded => "excluded",
+            Self::SteppedBack => "stepped-back",
+            Self::LeftAlone => "left-alone",
+        }
+    }
+}
+
+impl From<Target> for TargetStatus {
+    fn from(target: Target) -> Self {
+        Self { latency_seconds: target.latency.as_secs_f64(), percentile: target.percentile }
+    }
+}
+
+/// What the controller of a governed policy sees and does. Work is in seconds at the top frequency.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Control {
+    pub target: TargetStatus,
+    pub verdict: Verdict,
+    pub inferred_late: Option<Share>,
+    /// The one asked for.
+    pub frequency_khz: KiloHertz,
+    pub reason: String,
+    /// The one that it runs at instead, while requests have no effect.
+    pub stuck_at_khz: Option<KiloHertz>,
+    pub backlog_seconds: f64,
+    /// The age of the busy period, while that is what decides the frequency.
+    pub busy_seconds: Option<f64>,
+    pub load: f64,
+    pub job_seconds: f64,
+    pub burstiness: f64,
+    pub plan: Option<Plan>,
+    pub plans: u64,
+    pub time_at_step: Vec<Level>,
+    /// Where the power figures come from, as `check` names it.
+    pub power: String,
+    pub modelled_saving: Option<Share>,
+    /// Only if the power figures are in watts. Policies on one clock divide them by their CPUs.
+    pub modelled_joules: Option<f64>,
+    pub modelled_joules_at_top: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    pub rule: Rule,
+    pub why: String,
+    /// Each frequency with the backlog, or under `ramp` the age of the busy period, from which it applies.
+    pub levels: Vec<Level>,
+    pub predicted_late: f64,
+    /// Of the most loaded CPU. Only if the power figures are in watts.
+    pub predicted_watts: Option<f64>,
+}
+
+/// A frequency and a time.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Level {
+    pub khz: KiloHertz,
+    pub seconds: f64,
+}
+
+/// A made-up status with every field of the first version.
+#[cfg(test)]
+const EXAMPLE: &str = include_str!("../../../tests/data/status-v1.json");
+
+#[cfg(test)]
+impl Status {
+    /// The example, with its policy repeated.
+    pub fn example(policies: usize) -> Self {
+        let one: Self = serde_json::from_str(EXAMPLE).unwrap();
+        let copy = |cpu| PolicyStatus { name: format!("policy{cpu}"), cpus: vec![cpu], ..one.policies[0].clone() };
+        Self { policies: (0..policies).map(copy).collect(), ..one.clone() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_version_reads_and_writes_unchanged() {
+        let stored: serde_json::Value = serde_json::from_str(EXAMPLE).unwrap();
+        assert_eq!(serde_json::to_value(Status::example(1)).unwrap(), stored);
+    }
+}

@@ -1,0 +1,19 @@
+//! The service's threads, and what they share.
+
+#[cfg(test)]
+mod allocations;
+mod logger;
+mod mailbox;
+mod planner;
+mod sampler;
+mod server;
+mod shared;
+mod signals;
+mod supervisor;
+#[cfg(test)]
+mod tests;
+mod wakeup;
+
+pub use shared::ThreadFailure;
+pub use signals::STOP_SIGNALS;
+pub use supervisor::Service;

@@ -1,0 +1,238 @@
+//! The sampling thread: read, decide, write.
+
+use std::io;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Duration;
+
+use super::logger::Entry;
+use super::mailbox::Returned;
+use super::shared::Shared;
+use crate::control::{Decision, Governor, PlanRequest};
+use crate::daemon::policies::GovernedDomain;
+use crate::linux::{
+    Continuity, FileError, Note, ProcReader, confine, monotonic, set_real_time, thread_cpu_time, time_suspended,
+};
+use crate::units::KiloHertz;
+
+/// A sample this much later than it was due follows a pause, and says nothing of the load.
+const PAUSE: Duration = Duration::from_secs(1);
+/// The two clocks are read a moment apart, so only a larger difference means a suspend.
+const SUSPEND: Duration = Duration::from_millis(100);
+/// After this many failed reads in a row the load is unknown, and the CPUs run fast.
+const FAILED_READS: u32 = 3;
+const PUBLISHING_PERIOD: Duration = Duration::from_secs(1);
+/// The same while a client is watching.
+const QUICK_PERIOD: Duration = Duration::from_millis(200);
+
+/// The state of the sampling loop.
+#[derive(Debug)]
+pub struct Sampler {
+    reader: ProcReader,
+    governor: Governor,
+    domains: Vec<GovernedDomain>,
+    /// The frequency last logged for each domain, if changes are logged.
+    logged: Vec<Option<KiloHertz>>,
+    logs_changes: bool,
+    /// Whether the published reports are of other domains, or a second old.
+    owes_reports: bool,
+    /// What a busy mailbox would not take at the last sample.
+    unsent_request: Option<PlanRequest>,
+    unsent_entry: Option<Entry>,
+    /// The last sample's time, and the time spent suspended before it.
+    last: Option<(Duration, Duration)>,
+    failed_reads: u32,
+    has_told_of_error: bool,
+    has_asked_for_priority: bool,
+}
+
+impl Sampler {
+    pub fn new(reader: ProcReader, logs_changes: bool) -> Self {
+        Self {
+            reader,
+            governor: Governor::default(),
+            domains: Vec::new(),
+            logged: Vec::new(),
+            logs_changes,
+            owes_reports: false,
+            unsent_request: None,
+            unsent_entry: None,
+            last: None,
+            failed_reads: 0,
+            has_told_of_error: false,
+            has_asked_for_priority: false,
+        }
+    }
+
+    /// Samples until the service stops.
+    pub fn run(mut self, shared: &Shared) -> io::Result<()> {
+        let mut armed = Duration::ZERO;
+        let (mut costed_at, mut cpu_time, mut samples) = (monotonic(), Duration::ZERO, 0);
+        let (mut published_at, mut per_sample) = (costed_at, Duration::ZERO);
+        loop {
+            if let Some(domains) = shared.new_domains.try_lock().ok().and_then(|mut domains| domains.take()) {
+                self.set_domains(domains, shared);
+            }
+            let now = monotonic();
+            self.sample(now, time_suspended(), shared);
+            samples += 1;
+            if now - costed_at >= PUBLISHING_PERIOD {
+                per_sample = thread_cpu_time().saturating_sub(cpu_time) / samples;
+                self.governor.set_sample_cost(per_sample);
+                self.reader.look_for_new_cpus();
+                (costed_at, cpu_time, samples, self.owes_reports) = (now, thread_cpu_time(), 0, true);
+            }
+            let is_watched = || shared.quick_reports.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_ok();
+            if self.owes_reports || (now - published_at >= QUICK_PERIOD && is_watched()) {
+                let before = thread_cpu_time();
+                self.owes_reports &= !self.publish(now, per_sample, shared);
+                // Left out of a sample's cost, so that being watched cannot stretch the period.
+                (published_at, cpu_time) = (now, cpu_time + thread_cpu_time().saturating_sub(before));
+            }
+            // A sample that took long is followed by a whole pause, so that the thread never spins.
+            let taken = monotonic() - now;
+            let period = self.governor.period().max(taken.min(PAUSE));
+            if period != armed || taken > period / 2 {
+                shared.timer.repeat(period)?;
+                armed = period;
+            }
+            if shared.is_stopping() {
+                return Ok(());
+            }
+            shared.timer.wait()?;
+        }
+    }
+
+    /// One whole sample. It waits for no other thread, and allocates only to report a change of state.
+    pub fn sample(&mut self, now: Duration, suspended: Duration, shared: &Shared) {
+        shared.heartbeat.fetch_add(1, Relaxed);
+        while let Some(reply) = shared.replies.try_take() {
+            self.governor.install(reply);
+        }
+        let continuity = match self.reader.read(now, self.governor.wants_ticks()) {
+            Ok(continuity) => continuity,
+            Err(error) => return self.on_failed_read(&error, shared),
+        };
+        let is_after_gap = self.last.replace((now, suspended)).is_some_and(|(then, slept)| {
+            now.saturating_sub(then) > self.governor.period() + PAUSE || suspended > slept + SUSPEND
+        });
+        if is_after_gap || continuity != Continuity::Unbroken || self.failed_reads >= FAILED_READS {
+            self.start_afresh();
+        }
+        self.failed_reads = 0;
+        if self.has_told_of_error
+            && let Ok(mut procfs_error) = shared.procfs_error.try_lock()
+        {
+            (*procfs_error, self.has_told_of_error) = (None, false);
+        }
+        let mut has_news = is_after_gap || continuity == Continuity::CpusChanged;
+        let decisions = self.governor.step(self.reader.sample());
+        for ((governed, &decision), logged) in self.domains.iter().zip(decisions).zip(&mut self.logged) {
+            has_news |= apply(governed, decision.frequency);
+            if self.logs_changes && governed.is_active && *logged != Some(decision.frequency) {
+                *logged = log_change(governed, decision, shared).or(*logged);
+            }
+        }
+        if has_news && !shared.wants_scan.swap(true, SeqCst) {
+            shared.wakeup.notify();
+        }
+        self.send(shared);
+    }
+
+    /// After a suspend, a pause or a hotplug, the counters mislead and the speed may be lost.
+    fn start_afresh(&mut self) {
+        self.governor.reset_baseline();
+        let actuators = self.domains.iter().flat_map(|governed| &governed.actuators);
+        actuators.filter_map(|actuator| actuator.try_lock()).for_each(|mut actuator| actuator.forget());
+    }
+
+    fn on_failed_read(&mut self, error: &FileError, shared: &Shared) {
+        self.failed_reads = self.failed_reads.saturating_add(1);
+        if self.failed_reads < FAILED_READS {
+            return;
+        }
+        for governed in &self.domains {
+            apply(governed, governed.domain.top());
+        }
+        if !self.has_told_of_error
+            && let Ok(mut procfs_error) = shared.procfs_error.try_lock()
+        {
+            (*procfs_error, self.has_told_of_error) = (Some(error.to_string()), true);
+        }
+    }
+
+    fn send(&mut self, shared: &Shared) {
+        while let Some(request) = self.unsent_request.take().or_else(|| self.governor.take_request()) {
+            if let Err(Returned::Busy(request) | Returned::Full(request)) = shared.requests.try_post(request) {
+                self.unsent_request = Some(request);
+                break;
+            }
+        }
+        self.unsent_entry = self.unsent_entry.take().and_then(|entry| shared.log.offer(entry));
+        while self.unsent_entry.is_none()
+            && let Some(notice) = self.governor.take_notice()
+        {
+            if let Some(governed) = self.domains.get(notice.domain).filter(|governed| governed.is_active) {
+                let (subject, is_warning) = (governed.label.to_string(), notice.is_warning);
+                self.unsent_entry =
+                    shared.log.offer(Entry::Note(Note { subject, is_warning, message: notice.message }));
+            }
+        }
+    }
+
+    /// Takes up the supervisor's latest view of the machine. Domains are only ever added.
+    pub fn set_domains(&mut self, domains: Vec<GovernedDomain>, shared: &Shared) {
+        self.owes_reports = true;
+        for (index, governed) in domains.iter().enumerate() {
+            if let Some(old) = self.domains.get(index) {
+                if old.domain != governed.domain {
+                    self.governor.reconfigure(index, governed.domain.clone());
+                }
+            } else {
+                self.governor.add(governed.domain.clone());
+            }
+            self.governor.set_actual_frequency(index, governed.actual);
+        }
+        self.logged.resize(domains.len(), None);
+        self.domains = domains;
+        self.choose_priority(shared);
+    }
+
+    /// Real-time priority only where we set the frequency: elsewhere it would raise it.
+    fn choose_priority(&mut self, shared: &Shared) {
+        let written = || self.domains.iter().filter(|governed| !governed.actuators.is_empty());
+        let is_this_machine = self.reader.sample().reader_cpu.is_some();
+        let is_wanted = is_this_machine && confine(written().flat_map(|governed| governed.domain.cpus.iter().copied()));
+        if !set_real_time(is_wanted) && is_wanted && !self.has_asked_for_priority {
+            let message = "real-time priority was refused, so samples may be late under load; \
+                           grant CAP_SYS_NICE or a real-time priority limit of 1";
+            self.unsent_entry = shared.log.offer(Entry::Note(Note::info("", message)));
+        }
+        self.has_asked_for_priority |= is_wanted;
+    }
+
+    /// Reports on every domain, after a sample's writes are done. Returns false if the status was in use.
+    fn publish(&self, now: Duration, per_sample: Duration, shared: &Shared) -> bool {
+        let Ok(mut published) = shared.published.try_lock() else { return false };
+        published.reports = (0..self.domains.len()).map(|index| self.governor.report(index)).collect();
+        (published.sample_cost, published.sample_period) = (per_sample, self.governor.period());
+        published.reported_at = now;
+        true
+    }
+}
+
+/// Returns whether the supervisor should have a look. A write that fails, or finds the supervisor
+/// at the actuator, is made again at the next sample.
+fn apply(governed: &GovernedDomain, frequency: KiloHertz) -> bool {
+    let mut has_news = false;
+    for mut actuator in governed.actuators.iter().filter_map(|actuator| actuator.try_lock()) {
+        let _ = actuator.set(frequency);
+        has_news |= actuator.take_news();
+    }
+    has_news
+}
+
+/// Returns the frequency if its line was taken.
+fn log_change(governed: &GovernedDomain, decision: Decision, shared: &Shared) -> Option<KiloHertz> {
+    let entry = Entry::Change { subject: governed.label.clone(), decision, is_real: !governed.actuators.is_empty() };
+    shared.log.offer(entry).is_none().then_some(decision.frequency)
+}

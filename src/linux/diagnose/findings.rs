@@ -1,0 +1,264 @@
+//! Facts about the machine that its owner should know, each with its fix.
+
+use std::path::Path;
+
+use nix::errno::Errno;
+use nix::unistd::{AccessFlags, access};
+
+use super::absence::explain_absence;
+use super::rivals::find_rivals;
+use crate::config::Config;
+use crate::linux::attribute;
+use crate::linux::cpufreq::{Backend, Cpufreq, Policy, Unusable, clock_of, is_claimed};
+use crate::linux::energy::MeterError;
+use crate::linux::note::Note;
+use crate::linux::procfs::ProcReader;
+use crate::linux::takeover::{StateDir, USERSPACE};
+use crate::machine::PowerSource;
+
+/// A change that takes longer than this, a fifth of the sampling period, shows in the latency.
+const SLOW_SWITCH_NS: u32 = 2_000_000;
+
+/// How much a finding matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Something cannot be governed.
+    Problem,
+    /// Governing may be disturbed or limited.
+    Warning,
+    Note,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Problem => "problem",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
+}
+
+/// One fact about the machine, with its fix.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Finding {
+    pub severity: Severity,
+    /// The policies that it concerns; none if it is about the whole machine.
+    pub policies: Vec<String>,
+    pub message: String,
+    pub fix: String,
+}
+
+impl From<Finding> for Note {
+    fn from(finding: Finding) -> Self {
+        let message = format!("{}; to fix: {}", finding.message, finding.fix);
+        Self { subject: Self::subject_of(&finding.policies), is_warning: finding.severity < Severity::Note, message }
+    }
+}
+
+/// A list of findings, in which those that hold for several policies stand once.
+#[derive(Debug, Default)]
+pub struct Findings(Vec<Finding>);
+
+impl Findings {
+    /// `policy` is empty for the whole machine.
+    fn add(&mut self, severity: Severity, policy: &str, message: impl ToString, fix: impl ToString) {
+        let (message, fix) = (message.to_string(), fix.to_string());
+        let policies = Some(policy.to_owned()).filter(|name| !name.is_empty());
+        match self.0.iter_mut().find(|known| known.message == message) {
+            Some(known) => known.policies.extend(policies),
+            None => self.0.push(Finding { severity, policies: policies.into_iter().collect(), message, fix }),
+        }
+    }
+
+    /// The gravest first.
+    pub fn into_sorted(mut self) -> Vec<Finding> {
+        self.0.sort_by_key(|finding| finding.severity);
+        self.0
+    }
+
+    /// Names the other power managers.
+    pub fn add_rivals(&mut self, procfs: &Path) {
+        for (rival, is_running) in find_rivals(procfs) {
+            let how = if is_running { "is running" } else { "is set up to run" };
+            let message =
+                format!("{} {how}, and fluidfreq steps back from a policy whose governor it changes", rival.name);
+            self.add(Severity::Warning, "", message, rival.fix);
+        }
+    }
+
+    /// Says where a valid configuration does not fit this machine.
+    pub fn add_misfits(&mut self, cpufreq: &Cpufreq, config: &Config) {
+        let names = cpufreq.names();
+        for name in config.policies.keys().filter(|name| !names.contains(name)) {
+            let fix = "use a name that `fluidfreq check` lists";
+            self.add(Severity::Warning, name, "it is in the configuration but not on this machine", fix);
+        }
+        let limits = config.limits;
+        for policy in cpufreq.usable_policies().iter().filter(|policy| !config.is_excluded(&policy.name)) {
+            let range = policy.steps.range();
+            if let Some(max) = limits.max_frequency.filter(|&max| max <= range.min) {
+                let message = format!("limits.max_frequency is {max}, so it never leaves the bottom of {range}");
+                self.add(Severity::Warning, &policy.name, message, "raise or remove limits.max_frequency");
+            }
+            if let Some(min) = limits.min_frequency.filter(|&min| min >= range.max) {
+                let message = format!("limits.min_frequency is {min}, so it never leaves the top of {range}");
+                self.add(Severity::Warning, &policy.name, message, "lower or remove limits.min_frequency");
+            }
+        }
+    }
+
+    /// Looks at everything but the single policies. Returns whether the load can be read.
+    pub fn add_machine(&mut self, cpufreq: &Cpufreq, procfs: &Path, state_dir: &Path) -> bool {
+        let names = cpufreq.names();
+        if names.is_empty() {
+            let (cause, fix) = explain_absence(cpufreq, procfs);
+            self.add(Severity::Problem, "", cause, fix);
+        }
+        let governor = |name: &String| cpufreq.folder().join(name).join("scaling_governor");
+        match names.first().map(|name| access(&governor(name), AccessFlags::W_OK)) {
+            Some(Err(Errno::EROFS)) => {
+                let fix = "in a container, mount the host's /sys/devices/system/cpu read-write";
+                self.add(Severity::Warning, "", "sysfs is read-only here, so only a dry run will work", fix);
+            }
+            Some(Err(Errno::EACCES)) => {
+                self.add(Severity::Note, "", "this user may only do a dry run", "start the service, or run as root");
+            }
+            _ => {}
+        }
+        if StateDir::has_settings(state_dir) && !names.iter().any(|name| is_claimed(&governor(name))) {
+            let message = format!("a killed run has left saved settings in {}", state_dir.display());
+            self.add(Severity::Warning, "", message, "fluidfreq restore");
+        }
+        self.add_boost(cpufreq);
+        let reader = ProcReader::open(procfs);
+        match &reader {
+            Err(error) => self.add(Severity::Problem, "", error, "mount procfs, or name it with --procfs"),
+            Ok(reader) if !reader.has_schedstat() => {
+                let message = "this kernel has no /proc/schedstat, so the load is read from the coarser /proc/stat";
+                self.add(Severity::Note, "", message, "use a kernel built with CONFIG_SCHEDSTATS");
+            }
+            Ok(_) => {}
+        }
+        reader.is_ok()
+    }
+
+    fn add_boost(&mut self, cpufreq: &Cpufreq) {
+        let no_turbo = cpufreq.folder().with_file_name("intel_pstate").join("no_turbo");
+        for (switch, off, on) in [(cpufreq.folder().join("boost"), "0", "1"), (no_turbo, "1", "0")] {
+            if attribute::read(&switch).is_ok_and(|state| state == off) {
+                let fix = format!("to use them, echo {on} >{}", switch.display());
+                self.add(Severity::Note, "", "boost is off, so any boost frequencies go unused", fix);
+            }
+        }
+    }
+
+    pub fn add_unmetered(&mut self, reason: &MeterError) {
+        let message = format!("energy can be modelled but not measured: {reason}");
+        self.add(Severity::Note, "", message, format!("to measure it, {}", reason.fix()));
+    }
+
+    pub fn add_unusable(&mut self, name: &str, reason: &Unusable) {
+        let (severity, fix) = match reason {
+            Unusable::Offline => (Severity::Note, "none needed: it is governed once one is online"),
+            Unusable::OneStep(_) => (Severity::Problem, "enable frequency scaling in the firmware or the device tree"),
+            Unusable::NoSteps(_) | Unusable::Unreadable(_) => {
+                (Severity::Problem, "look for the driver's complaint in `dmesg`; a newer kernel or firmware may help")
+            }
+        };
+        self.add(severity, name, format!("left alone: {reason}"), fix);
+    }
+
+    pub fn add_excluded(&mut self, name: &str) {
+        self.add(Severity::Note, name, "excluded by the configuration", "to govern it, remove its `exclude`");
+    }
+
+    /// Explains how `policy` would be governed.
+    pub fn add_policy(&mut self, cpufreq: &Cpufreq, policy: &Policy, config: &Config) {
+        let name = &policy.name;
+        let (limits, range) = (policy.limits(), policy.steps.range());
+        if is_claimed(&policy.folder.join("scaling_governor")) {
+            self.add(Severity::Note, name, "a running fluidfreq governs it, so its settings are the daemon's", NONE);
+        } else if policy.reading.governor == USERSPACE || limits.min == limits.max {
+            let message = "it is held at one frequency, by hand or by a killed run";
+            self.add(Severity::Warning, name, message, "unless that is meant, fluidfreq restore --unpin");
+        } else if limits != range {
+            let message = format!("limited to {limits} of the hardware's {range}, and fluidfreq stays inside that");
+            let fix = "if it is not the heat or the firmware, widen scaling_min_freq and scaling_max_freq";
+            self.add(if limits.max < range.max { Severity::Warning } else { Severity::Note }, name, message, fix);
+        }
+        self.add_backend(policy);
+        self.add_steps(policy);
+        if policy.clock_cpus != policy.cpus {
+            self.add(Severity::Note, name, "shares its clock with another policy, so they are decided together", NONE);
+        }
+        let latency = attribute::read(&policy.folder.join("cpuinfo_transition_latency")).ok();
+        // The largest value means unknown.
+        if let Some(ns) =
+            latency.and_then(|text| text.parse::<u32>().ok()).filter(|ns| (SLOW_SWITCH_NS..u32::MAX).contains(ns))
+        {
+            let message = format!("a change of frequency takes {:.1} ms", f64::from(ns) / 1e6);
+            self.add(Severity::Warning, name, message, "keep the latency target many times longer than that");
+        }
+        if clock_of(cpufreq, policy, config).power_source == PowerSource::Generic {
+            let message = "power comes from the generic curve: there is no [power] table, and no kernel energy model \
+                           that this user can read";
+            self.add(
+                Severity::Note,
+                name,
+                message,
+                "measure a table with `fluidfreq calibrate`, or write one under [power]",
+            );
+        }
+    }
+
+    fn add_backend(&mut self, policy: &Policy) {
+        let (message, fix) = match policy.backend {
+            Backend::Limits => {
+                ("the driver has no userspace governor, so the limits are used to pin the frequency", NONE)
+            }
+            Backend::SetspeedAndCeiling => {
+                ("the hardware takes setspeed only as a floor, so a ceiling is set too", NONE)
+            }
+            Backend::Setspeed if policy.lists(USERSPACE) => return,
+            Backend::Setspeed => (
+                "the userspace governor is not listed; the kernel loads it on demand, and failing that the limits are used",
+                "to be sure of it, modprobe cpufreq_userspace",
+            ),
+        };
+        self.add(Severity::Note, &policy.name, message, fix);
+    }
+
+    fn add_steps(&mut self, policy: &Policy) {
+        let (steps, name) = (&policy.steps, &policy.name);
+        let planned = steps.within(steps.range(), &[]).len();
+        if !steps.is_table() {
+            self.add(
+                Severity::Note,
+                name,
+                "the driver has no frequency table, so steps are spread over its range",
+                NONE,
+            );
+        } else if planned < steps.all().len() {
+            self.add(Severity::Note, name, format!("the table is long, so a plan uses {planned} of its steps"), NONE);
+        }
+        if steps.top_is_turbo() {
+            let message = format!("the top entry, {}, stands for the whole turbo range, and is priced so", steps.top());
+            self.add(Severity::Note, name, message, NONE);
+        } else if let Some(boosted) = policy.reading.hardware_max.filter(|&max| max > steps.top()) {
+            let message = format!("the hardware can reach {boosted}, beyond the top step of {}", steps.top());
+            self.add(Severity::Note, name, message, NONE);
+        }
+    }
+
+    /// Points out cores of different speeds.
+    pub fn add_hybrid<'a>(&mut self, policies: impl Iterator<Item = &'a Policy>) {
+        let mut kinds: Vec<_> = policies.map(|policy| (policy.capacity, policy.steps.top())).collect();
+        kinds.dedup();
+        if kinds.len() > 1 {
+            self.add(Severity::Note, "", "the cores differ in speed, so each is planned against its own top", NONE);
+        }
+    }
+}
+
+const NONE: &str = "none needed";

@@ -1,0 +1,10 @@
+//! What stands in the way on this machine, and what to do about it. Everything here only reads.
+
+mod absence;
+mod diagnosis;
+mod findings;
+mod rivals;
+
+pub use absence::explain_absence;
+pub use diagnosis::{Diagnosis, FindingReport, NO_BACKEND, PolicyReport, diagnose};
+pub use findings::Findings;

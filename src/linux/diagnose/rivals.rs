@@ -1,0 +1,95 @@
+//! Other programs that set CPU frequencies.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::linux::attribute::read_start;
+
+/// The kernel keeps this much of a process's name.
+const COMM_LENGTH: usize = 15;
+
+/// A power manager that would fight over the governor.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Rival {
+    pub name: &'static str,
+    /// The name of its program and of its systemd unit.
+    program: &'static str,
+    /// A file under `/usr` that starts it even though its unit is not enabled.
+    trigger: Option<&'static str>,
+    pub fix: &'static str,
+}
+
+static RIVALS: [Rival; 6] = [
+    Rival {
+        name: "TLP",
+        program: "tlp",
+        trigger: Some("lib/udev/rules.d/85-tlp.rules"),
+        fix: "leave every CPU_SCALING_* setting in /etc/tlp.conf unset, or set TLP_ENABLE=0 there: udev runs TLP \
+              at each change of power supply",
+    },
+    Rival { name: "tuned", program: "tuned", trigger: None, fix: "systemctl disable --now tuned" },
+    Rival {
+        name: "power-profiles-daemon",
+        program: "power-profiles-daemon",
+        trigger: Some("share/dbus-1/system-services/net.hadess.PowerProfiles.service"),
+        fix: "systemctl mask --now power-profiles-daemon (the desktop starts it again if it is only disabled)",
+    },
+    Rival { name: "auto-cpufreq", program: "auto-cpufreq", trigger: None, fix: "auto-cpufreq --remove" },
+    Rival {
+        name: "system76-power",
+        program: "system76-power",
+        trigger: None,
+        fix: "systemctl mask --now com.system76.PowerDaemon",
+    },
+    Rival { name: "cpufreqd", program: "cpufreqd", trigger: None, fix: "systemctl disable --now cpufreqd" },
+];
+
+/// The rivals that are running (true) or set up to run (false) on the machine whose procfs this is.
+pub fn find_rivals(procfs: &Path) -> Vec<(&'static Rival, bool)> {
+    let mut processes = process_folders(procfs);
+    if processes.is_empty() {
+        // A directory that holds only the counters.
+        processes = process_folders(Path::new("/proc"));
+    }
+    let running: Vec<_> = processes.iter().flat_map(|process| names_of(process)).collect();
+    let root = procfs.parent().unwrap_or(procfs);
+    let presence = |rival: &'static Rival| {
+        let short = &rival.program[..rival.program.len().min(COMM_LENGTH)];
+        let is_running = running.iter().any(|name| name == rival.program || name == short);
+        (is_running || is_armed(rival, root)).then_some((rival, is_running))
+    };
+    RIVALS.iter().filter_map(presence).collect()
+}
+
+fn process_folders(procfs: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(procfs).into_iter().flatten().flatten();
+    entries
+        .filter(|entry| entry.file_name().as_encoded_bytes().iter().all(u8::is_ascii_digit))
+        .map(|it| it.path())
+        .collect()
+}
+
+/// A process's name, its program's, and that of the script if the program is an interpreter.
+fn names_of(process: &Path) -> Vec<String> {
+    let text = |file| read_start(&process.join(file)).unwrap_or_default();
+    let command = text("cmdline");
+    let words = command.split('\0').filter(|word| !word.starts_with('-'));
+    let mut files = words.filter_map(|word| word.rsplit('/').next());
+    let program = files.next().unwrap_or_default();
+    let script = files.next().filter(|_| program.starts_with("python") || program == "perl");
+    [text("comm").trim(), program].into_iter().chain(script).map(str::to_owned).collect()
+}
+
+fn is_armed(rival: &Rival, root: &Path) -> bool {
+    let (units, unit) = (root.join("etc/systemd/system"), format!("{}.service", rival.program));
+    let is_enabled = ["multi-user", "graphical"]
+        .iter()
+        .any(|target| units.join(format!("{target}.target.wants/{unit}")).symlink_metadata().is_ok());
+    let is_masked = fs::read_link(units.join(&unit)).is_ok_and(|target| target == Path::new("/dev/null"));
+    // udev runs its rules without asking systemd.
+    let is_triggered = rival.trigger.is_some_and(|file| {
+        [root.join("usr"), root.to_owned()].iter().any(|prefix| prefix.join(file).exists())
+            && (!is_masked || file.contains("udev"))
+    });
+    (is_enabled && !is_masked) || is_triggered
+}

@@ -1,0 +1,44 @@
+//! A clock domain: CPUs that share a clock, as the controller is told of them.
+
+use super::clock::{Clock, Step};
+use super::steps::FrequencyRange;
+use crate::config::{Config, Rule, Target};
+use crate::units::KiloHertz;
+
+/// CPUs that share a clock, the steps they may use just now, and what is asked of them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Domain {
+    /// Member CPUs, online or not.
+    pub cpus: Vec<usize>,
+    /// The steps inside the live and configured limits: ascending, and at least one.
+    pub steps: Vec<Step>,
+    /// The hardware's top frequency. Work is measured in seconds at this frequency.
+    pub full_speed: KiloHertz,
+    /// Power of one idle CPU.
+    pub idle_watts: f64,
+    /// Whether the power figures are real watts, and not only the shape of a curve.
+    pub is_in_watts: bool,
+    pub target: Target,
+    pub rule: Rule,
+}
+
+impl Domain {
+    /// The domain of `cpus` on `clock`, inside the `limits` that others have set and those of the configuration.
+    pub fn new(cpus: Vec<usize>, clock: &Clock, limits: FrequencyRange, target: Target, config: &Config) -> Self {
+        let allowed = clock.steps.within(limits.under(&config.limits), &clock.curve.listed_frequencies());
+        Self {
+            cpus,
+            steps: allowed.into_iter().map(|frequency| clock.step(frequency)).collect(),
+            full_speed: clock.steps.top(),
+            idle_watts: clock.idle_watts,
+            is_in_watts: clock.power_source.is_in_watts(),
+            target,
+            rule: config.control.rule,
+        }
+    }
+
+    /// The fastest step that is allowed.
+    pub fn top(&self) -> KiloHertz {
+        self.steps.last().map_or(self.full_speed, |step| step.frequency)
+    }
+}

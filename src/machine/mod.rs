@@ -1,0 +1,15 @@
+//! What a real machine and a simulated one have in common: samples, clock domains and the price of a step.
+
+mod busy_time;
+mod clock;
+mod domain;
+mod power;
+mod sample;
+mod steps;
+
+pub use busy_time::BusyMeter;
+pub use clock::{Clock, Step};
+pub use domain::Domain;
+pub use power::{PowerCurve, PowerSource};
+pub use sample::{CpuCounters, Sample, SchedCounters, TICK, TickCounters};
+pub use steps::{FrequencyRange, Steps};

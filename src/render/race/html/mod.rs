@@ -1,0 +1,7 @@
+//! The HTML report.
+
+mod charts;
+mod page;
+mod svg;
+
+pub use page::{ReportFile, report_moment, report_sweep};

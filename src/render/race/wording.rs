@@ -1,0 +1,139 @@
+//! The race in words and cells, which the terminal and the report share. All of it is plain text.
+
+use std::time::Duration;
+
+use crate::config::Target;
+use crate::render::numbers::{counted, millis};
+use crate::sim::{Case, Contender, Finish};
+use crate::units::{Precision, format_time, three_digits};
+
+pub fn time(time: Duration) -> String {
+    format_time(time.as_secs_f64(), Precision::Fine)
+}
+
+/// What was simulated, as labelled lines.
+pub fn facts(case: &Case) -> [(&'static str, String); 3] {
+    let (workload, machine, target) = (&case.workload, &case.machine, &case.config.target);
+    let requests = counted(workload.jobs().len(), if case.is_inferred { "inferred request" } else { "request" });
+    let load = workload.load().map(|load| format!(", mean load {}", three_digits(load))).unwrap_or_default();
+    let threads = if case.threads > 1 { "up to " } else { "" }.to_owned()
+        + &counted(case.threads, "serving thread")
+        + if case.is_inferred { " on each CPU" } else { "" };
+    let cpus = format!("{} on {}", counted(machine.cpu_count(), "CPU"), counted(machine.clusters.len(), "clock"));
+    [
+        ("Load", format!("{}: {requests} in {}{load}, {threads}", case.name, time(workload.duration()))),
+        ("Machine", format!("{}: {cpus}, power from {}", machine.name, machine.power_source)),
+        ("Target", format!("{}% of requests within {}", target.percentile, time(target.latency))),
+    ]
+}
+
+/// The kernel governor that the others are compared with.
+pub fn baseline(finishes: &[Finish]) -> Option<&Finish> {
+    let governors = [Contender::Schedutil, Contender::Ondemand, Contender::Conservative, Contender::Performance];
+    governors.into_iter().find_map(|governor| finishes.iter().find(|finish| finish.contender == governor))
+}
+
+/// The change in energy from one run to another, rounded. Adding zero drops the sign of a minus zero.
+fn percent_change(from: &Finish, to: &Finish, decimals: i32) -> f64 {
+    let scale = 10f64.powi(decimals);
+    (100.0 * scale * (to.outcome.joules / from.outcome.joules - 1.0)).round() / scale + 0.0
+}
+
+/// The run that the verdict is about.
+pub fn subject(finishes: &[Finish]) -> Option<&Finish> {
+    let find = |test: fn(Contender) -> bool| finishes.iter().find(|finish| test(finish.contender));
+    find(|contender| contender == Contender::Fluidfreq)
+        .or_else(|| find(|contender| matches!(contender, Contender::Rule(_))))
+}
+
+/// The race in one sentence, if fluidfreq took part.
+pub fn verdict(case: &Case, finishes: &[Finish]) -> Option<String> {
+    let (ours, Target { latency, .. }) = (subject(finishes)?, case.config.target);
+    let energy = match baseline(finishes).filter(|theirs| theirs.outcome.joules > 0.0) {
+        None => format!("{} J", three_digits(ours.outcome.joules)),
+        Some(theirs) => match percent_change(theirs, ours, 0) {
+            0.0 => format!("the same energy as {}", theirs.contender),
+            change => format!(
+                "{}% {} energy than {}",
+                change.abs(),
+                if change < 0.0 { "less" } else { "more" },
+                theirs.contender
+            ),
+        },
+    };
+    if case.workload.jobs().is_empty() {
+        return Some(format!("{} would use {energy}, with no work to do.", ours.contender));
+    }
+    let misses = |finish: &Finish| !finish.outcome.latency.holds(&finish.target);
+    let result = match (misses(ours), finishes.iter().any(|f| f.contender == Contender::Performance && misses(f))) {
+        (false, _) => "hold the target",
+        (true, false) => "miss the target",
+        (true, true) => "miss the target, as the top frequency does",
+    };
+    Some(format!(
+        "{} would use {energy} and {result}: {}% of {}requests take longer than {}, where {}% may.",
+        ours.contender,
+        three_digits((ours.outcome.latency.late * 1e6).round() / 1e4),
+        if case.is_inferred { "inferred " } else { "" },
+        time(latency),
+        three_digits(100.0 * case.config.target.allowed_late()),
+    ))
+}
+
+/// The case's notes, then what the runs add to them.
+pub fn notes(case: &Case, finishes: &[Finish]) -> Vec<String> {
+    let mut notes = case.notes.clone();
+    let notices = subject(finishes).and_then(|finish| finish.outcome.daemon.as_ref()).map_or(&[][..], |d| &d.notices);
+    let mut warnings = notices.iter().filter(|(_, notice)| notice.is_warning);
+    if let Some((at, first)) = warnings.next() {
+        let more = Some(warnings.count()).filter(|&more| more > 0).map(|more| format!(", and {more} more later"));
+        notes.push(format!(
+            "fluidfreq would log a warning at {}{}: {}.",
+            time(*at),
+            more.unwrap_or_default(),
+            first.message
+        ));
+    }
+    notes
+}
+
+/// A contender's name, with the frequencies that it found if it had to look for them.
+pub fn label(finish: &Finish) -> String {
+    let Some(fixed) = finish.outcome.fixed.as_ref().filter(|_| finish.contender == Contender::BestFixed) else {
+        return finish.contender.to_string();
+    };
+    let mut mhz: Vec<String> = fixed.iter().map(|frequency| format!("{:.0}", frequency.mhz())).collect();
+    mhz.dedup();
+    format!("{} ({} MHz)", finish.contender, mhz.join("/"))
+}
+
+/// The table of results, its heading first. A star marks what is inferred.
+pub fn table(case: &Case, finishes: &[Finish]) -> Vec<Vec<String>> {
+    let baseline = baseline(finishes).filter(|finish| finish.outcome.joules > 0.0);
+    let star = if case.is_inferred { "*" } else { "" };
+    let mut heading = vec!["contender".into(), "joules".into()];
+    heading.extend(baseline.map(|baseline| format!("vs {}", baseline.contender)));
+    heading.extend(["mean ms", "p99 ms", "late %"].map(|name| format!("{name}{star}")));
+    heading.extend(["switch/s".into(), format!("target{star}")]);
+    let row = |finish: &Finish| {
+        let (joules, latency) = (finish.outcome.joules, &finish.outcome.latency);
+        let is_bound = finish.contender == Contender::Floor;
+        let mut cells = vec![label(finish), format!("{joules:.*}", if joules < 1.0 { 4 } else { 2 })];
+        cells.extend(baseline.map(|baseline| format!("{:+.1}%", percent_change(baseline, finish, 1))));
+        cells.extend([latency.mean, latency.p99].map(|time| format!("{:.1}", millis(time))));
+        cells.push(format!("{:.2}", 100.0 * latency.late));
+        cells.push(if is_bound { "-".into() } else { format!("{:.1}", finish.outcome.switches_per_sec) });
+        cells.push(
+            if is_bound {
+                "bound"
+            } else if latency.holds(&finish.target) {
+                "held"
+            } else {
+                "missed"
+            }
+            .into(),
+        );
+        cells
+    };
+    [heading].into_iter().chain(finishes.iter().map(row)).collect()
+}

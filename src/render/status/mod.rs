@@ -1,0 +1,7 @@
+//! The daemon's status, for people.
+
+mod text;
+pub(super) mod wording;
+
+pub use text::write_status;
+pub use wording::{COLUMNS, health_line, time};

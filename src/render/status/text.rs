@@ -1,0 +1,127 @@
+//! `fluidfreq status` for people: the answers first, then each policy.
+
+use std::io::{self, Write};
+
+use super::wording::{self, COLUMNS, time};
+use crate::control::Verdict;
+use crate::daemon::{Control, PolicyStatus, Status};
+use crate::render::numbers::{cpu_ranges, percent};
+use crate::render::table::{Align, write_table};
+
+/// More policies than this get a row each, in place of a paragraph.
+const MOST_PARAGRAPHS: usize = 4;
+const WIDTH: usize = 100;
+const LABEL_WIDTH: usize = 13;
+
+pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, out: &mut dyn Write) -> io::Result<()> {
+    let Status { daemon, energy, .. } = status;
+    field(out, "State", &wording::health_line(status))?;
+    status.problems.iter().try_for_each(|problem| field(out, "Problem", problem))?;
+    field(out, "Target", &wording::target(status))?;
+    match status.verdict {
+        Some(Verdict::Missed) => field(out, "", "the plan is being tightened")?,
+        Some(Verdict::Saturated) => {
+            field(out, "", "no idle time at the top frequency allowed, so it may be out of reach")?
+        }
+        Some(Verdict::OutOfReach) => {
+            field(out, "", "even the top frequency allowed is too slow; loosen the target or shed load")?
+        }
+        _ => {}
+    }
+    field(out, "Saving", &wording::saving(energy))?;
+    if let (Some(_), Some(whole)) = (energy.modelled_saving, energy.modelled_saving_since_start) {
+        field(out, "", &format!("modelled {} since the start", percent(whole)))?;
+    }
+    if policies.iter().filter_map(|it| it.control.as_ref()).any(|it| it.power == "generic") {
+        field(out, "", "from a generic power curve; `fluidfreq calibrate` measures this machine's")?;
+    }
+    wording::power(energy).iter().try_for_each(|power| field(out, "Power", power))?;
+    field(out, "Profile", &wording::profile(&status.profile))?;
+    let uptime = time(daemon.uptime_seconds);
+    field(out, "Daemon", &format!("version {}, process {}, up {uptime}", daemon.version, daemon.pid))?;
+    field(out, "Own cost", &wording::cost(daemon))?;
+    if daemon.sample_cpu_seconds > 0.0 {
+        let (cost, period) = (time(daemon.sample_cpu_seconds), time(daemon.sample_period_seconds));
+        field(out, "", &format!("a sample takes {cost}, every {period}"))?;
+    }
+    daemon.metrics_address.iter().try_for_each(|it| field(out, "Metrics", &format!("http://{it}/metrics")))?;
+    if in_full || policies.len() <= MOST_PARAGRAPHS {
+        policies.iter().try_for_each(|policy| paragraph(policy, out))?;
+    } else {
+        table(policies, out)?;
+    }
+    writeln!(out, "\nLoad, backlog and lateness are inferred, savings modelled. Ranges are 95% confidence intervals.")
+}
+
+fn paragraph(policy: &PolicyStatus, out: &mut dyn Write) -> io::Result<()> {
+    let noun = if policy.cpus.len() == 1 { "CPU" } else { "CPUs" };
+    writeln!(out, "\n{} ({noun} {})", policy.name, cpu_ranges(policy.cpus.clone()))?;
+    field(out, "  State", &policy.detail)?;
+    policy.control.iter().try_for_each(|control| describe(control, out))
+}
+
+fn describe(control: &Control, out: &mut dyn Write) -> io::Result<()> {
+    field(out, "  Target", &wording::outcome(control, ""))?;
+    field(out, "  Frequency", &wording::frequency(control))?;
+    field(out, "  Backlog", &format!("{} of work at the top frequency", time(control.backlog_seconds)))?;
+    let mut load = format!("{} of a CPU at the top frequency", percent(control.load));
+    if control.load > 0.0 && control.job_seconds > 0.0 {
+        load += &format!(", in jobs of {}, burstiness {:.1}", time(control.job_seconds), control.burstiness);
+    }
+    field(out, "  Load", &load)?;
+    field(out, "  Plan", &wording::plan(control.plan.as_ref()))?;
+    if let Some(plan) = &control.plan {
+        list(out, "", &wording::levels(plan))?;
+        let watts = plan.predicted_watts.map(|watts| format!(", and {watts:.2} W on the busiest CPU"));
+        field(out, "", &format!("predicts {} late{}", percent(plan.predicted_late), watts.unwrap_or_default()))?;
+    }
+    list(out, "  Time at", &wording::steps(control))?;
+    let saving = control.modelled_saving.map(|saving| format!("{} lately", wording::interval(saving)));
+    let joules = control.modelled_joules.zip(control.modelled_joules_at_top);
+    let joules = joules.map(|(used, at_top)| format!("{used:.1} J used in all, against {at_top:.1} J"));
+    let figures = saving.into_iter().chain(joules).reduce(|a, b| format!("{a}; {b}"));
+    figures.iter().try_for_each(|figures| field(out, "  Saving", &format!("modelled {figures}")))
+}
+
+fn table(policies: &[&PolicyStatus], out: &mut dyn Write) -> io::Result<()> {
+    let rows: Vec<_> =
+        [COLUMNS.map(str::to_owned)].into_iter().chain(policies.iter().map(|it| wording::row(it))).collect();
+    writeln!(out)?;
+    write_table(out, &rows, Align::Left)?;
+    writeln!(out, "\n--policy NAME or --all adds each plan, its reason and the time at each step.")
+}
+
+fn field(out: &mut dyn Write, label: &str, text: &str) -> io::Result<()> {
+    wrap(out, label, text.split(' '), "")
+}
+
+fn list(out: &mut dyn Write, label: &str, items: &[String]) -> io::Result<()> {
+    wrap(out, label, items.iter().map(String::as_str), ",")
+}
+
+/// Writes `pieces` beside `label`, breaking lines only between them. Without pieces, nothing.
+fn wrap<'a>(out: &mut dyn Write, label: &str, pieces: impl Iterator<Item = &'a str>, mark: &str) -> io::Result<()> {
+    let mut lines: Vec<String> = Vec::new();
+    for piece in pieces {
+        lines.last_mut().into_iter().for_each(|line| line.push_str(mark));
+        match lines.last_mut().filter(|line| LABEL_WIDTH + line.len() + piece.len() + 2 <= WIDTH) {
+            Some(line) => line.extend([" ", piece]),
+            None => lines.push(piece.into()),
+        }
+    }
+    let labels = [label].into_iter().chain(std::iter::repeat(""));
+    labels.zip(lines).try_for_each(|(label, line)| writeln!(out, "{label:LABEL_WIDTH$}{line}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manuals_example_is_what_is_printed() {
+        let (status, mut text) = (Status::example(1), Vec::new());
+        write_status(&status, &[&status.policies[0]], false, &mut text).unwrap();
+        let text = String::from_utf8(text).unwrap();
+        assert!(include_str!("../../../docs/monitoring.md").contains(&text), "{text}");
+    }
+}
