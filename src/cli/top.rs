@@ -1,11 +1,14 @@
 //! `fluidfreq top`.
 
 use std::io::{self, IsTerminal, Write};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::common::{Failure, PathArgs, time_within};
 use crate::daemon::{Ask, ask};
 use crate::render::watch_daemon;
+
+const INTERVALS: RangeInclusive<Duration> = Duration::from_millis(200)..=Duration::from_secs(3600);
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -13,7 +16,7 @@ use crate::render::watch_daemon;
 )]
 pub struct Args {
     /// Time between updates, from 200ms to 1h [default: 250ms, or 1s above 32 policies]
-    #[arg(long, value_name = "TIME", value_parser = time_within(Duration::from_millis(200)..=Duration::from_secs(3600)))]
+    #[arg(long, value_name = "TIME", value_parser = time_within(INTERVALS))]
     interval: Option<Duration>,
     #[command(flatten)]
     paths: PathArgs,

@@ -86,7 +86,7 @@ impl Controller {
         *self = Self { actual_frequency: self.actual_frequency, demand: self.demand, ..fresh };
     }
 
-    pub fn latency(&self) -> f64 {
+    pub fn latency_secs(&self) -> f64 {
         self.domain.target.latency.as_secs_f64()
     }
 
@@ -152,9 +152,9 @@ impl Controller {
                 estimate: Estimate { load: estimate.load.max(LEAST_LOAD), ..estimate },
                 is_visible,
                 busy_cpus,
-                latency: self.latency(),
+                latency: self.latency_secs(),
                 period,
-                lost_budget: self.demand.lost_budget(self.latency(), period),
+                lost_budget: self.demand.lost_budget(self.latency_secs(), period),
                 allowance: self.guard.allowance(self.planning.choice.rule(), is_visible),
             };
             self.planning.consider(self.index, problem, &self.guard, elapsed);
@@ -167,7 +167,7 @@ impl Controller {
     }
 
     fn verdict(&self) -> Verdict {
-        let is_saturated = self.is_overlong() && self.view.age > 10.0 * self.latency();
+        let is_saturated = self.is_overlong() && self.view.age > 10.0 * self.latency_secs();
         match self.guard.verdict() {
             Verdict::Held | Verdict::Learning if is_saturated => Verdict::Saturated,
             verdict => verdict,
@@ -176,7 +176,7 @@ impl Controller {
 
     /// Whether a computation or an overload holds the domain at its top step.
     pub fn is_overlong(&self) -> bool {
-        self.cpus.iter().any(|cpu| cpu.is_overlong(self.latency()))
+        self.cpus.iter().any(|cpu| cpu.is_overlong(self.latency_secs()))
     }
 
     /// The top step's share of the hardware's top speed.
@@ -191,8 +191,8 @@ impl Controller {
             speed: self.speed(),
             actual_speed: self.actual_frequency.map(|actual| actual.mhz() / top.mhz()),
             top_speed: self.top_speed(),
-            latency: self.latency(),
-            requests: self.demand.requests(self.latency()),
+            latency: self.latency_secs(),
+            requests: self.demand.requests(self.latency_secs()),
         }
     }
 

@@ -75,7 +75,7 @@ impl Governor {
         let (awake, is_idle) = (self.awake_period(), self.sampling.is_idle());
         let migration = self.migration.busy_period(settled).filter(|_| online > 1);
         for (controller, decision) in self.controllers.iter_mut().zip(&mut self.decisions) {
-            let period = self.sampling.period_for(controller.latency()).and(awake);
+            let period = self.sampling.period_for(controller.latency_secs()).and(awake);
             *decision = controller.decide(&MachineState { period, is_idle, migration });
         }
         (self.next_request, self.next_notice) = (0, 0);
@@ -152,7 +152,10 @@ impl Governor {
 
     /// The period that the tightest target needs, of those that any period can serve.
     fn awake_period(&self) -> Option<f64> {
-        self.controllers.iter().filter_map(|controller| self.sampling.period_for(controller.latency())).reduce(f64::min)
+        self.controllers
+            .iter()
+            .filter_map(|controller| self.sampling.period_for(controller.latency_secs()))
+            .reduce(f64::min)
     }
 }
 

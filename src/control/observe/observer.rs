@@ -15,7 +15,7 @@ pub struct Observer {
     is_exact: bool,
 }
 
-/// The weight of a new sample in `waiting`. Waits are reported in batches, when they end.
+/// The weight of a new sample in `waiting`. Waits are reported only when they end.
 const WAITING_WEIGHT: f64 = 0.4;
 
 impl Observer {

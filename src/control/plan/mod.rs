@@ -4,7 +4,7 @@
 
 mod auto;
 mod efficient_steps;
-mod in_force;
+mod planning;
 mod problem;
 mod ramp;
 mod request;
@@ -18,7 +18,7 @@ mod thresholds;
 
 pub use auto::Why;
 pub use efficient_steps::EfficientSteps;
-pub use in_force::Planning;
+pub use planning::Planning;
 pub use problem::{Allowance, Problem};
 pub use request::{PlanReply, PlanRequest};
 pub use rules::{Plan, RULES, rule_index};

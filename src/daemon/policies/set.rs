@@ -14,8 +14,9 @@ use crate::linux::{Cpufreq, Note, Policy, Reading, Takeover, Unusable};
 /// A takeover that failed is tried again this much later, unless the policy changes first.
 const RETRY: Duration = Duration::from_secs(30);
 
+/// What is being done about a policy, with all that is needed to go on.
 #[derive(Debug)]
-enum Phase {
+enum PolicyState {
     Governed(Box<GovernedPolicy>),
     /// Still taken over, but offline or gone.
     Away(Box<GovernedPolicy>),
@@ -33,7 +34,7 @@ enum Phase {
 #[derive(Debug)]
 struct Member {
     cpus: Vec<usize>,
-    phase: Phase,
+    state: PolicyState,
 }
 
 /// The policies, by name in numerical order.
@@ -76,18 +77,18 @@ impl PolicySet {
         for (key, mut member) in std::mem::take(&mut self.members) {
             if let Some(slot) = present.get_mut(&key) {
                 *slot = Some(member);
-            } else if let Phase::Governed(governed) | Phase::Away(governed) = member.phase {
+            } else if let PolicyState::Governed(governed) | PolicyState::Away(governed) = member.state {
                 self.notes.extend(self.faults.seen(&key.1, "the policy is gone", "was its driver unloaded?", now));
-                member.phase = Phase::Away(governed);
+                member.state = PolicyState::Away(governed);
                 self.members.insert(key, member);
             }
         }
         let mut candidates = Vec::new();
         for (key, member) in present {
-            let (cpus, phase) = member.map(|member| (member.cpus, member.phase)).unzip();
-            let phase = self.review(&key.1, phase, config, now, &mut candidates);
+            let (cpus, state) = member.map(|member| (member.cpus, member.state)).unzip();
+            let state = self.review(&key.1, state, config, now, &mut candidates);
             let cpus = cpus.unwrap_or_else(|| self.cpufreq.cpus_of(&key.1));
-            self.members.insert(key, Member { cpus, phase });
+            self.members.insert(key, Member { cpus, state });
         }
         self.take_over(candidates, config, now);
         if let Some(Err(error)) = self.takeover.as_mut().map(Takeover::save) {
@@ -96,40 +97,40 @@ impl PolicySet {
         self.notes.extend(self.faults.sweep(now));
     }
 
-    /// A policy's next phase. One that should be taken over goes into `candidates`.
+    /// A policy's next state. One that should be taken over goes into `candidates`.
     fn review(
         &mut self,
         name: &str,
-        phase: Option<Phase>,
+        state: Option<PolicyState>,
         config: &Config,
         now: Duration,
         candidates: &mut Vec<Policy>,
-    ) -> Phase {
-        let earlier = match phase {
-            Some(Phase::Governed(_) | Phase::Away(_)) if config.is_excluded(name) => {
+    ) -> PolicyState {
+        let earlier = match state {
+            Some(PolicyState::Governed(_) | PolicyState::Away(_)) if config.is_excluded(name) => {
                 self.takeover.iter_mut().for_each(|takeover| takeover.restore(name));
                 None
             }
-            Some(Phase::Governed(governed)) => match self.check(governed, false, config, now) {
-                Some(phase) => return phase,
+            Some(PolicyState::Governed(governed)) => match self.check(governed, false, config, now) {
+                Some(state) => return state,
                 None => None,
             },
-            Some(Phase::Away(governed)) => match self.check(governed, true, config, now) {
-                Some(phase) => return phase,
+            Some(PolicyState::Away(governed)) => match self.check(governed, true, config, now) {
+                Some(state) => return state,
                 None => None,
             },
-            Some(Phase::SteppedBack(then)) => match self.cpufreq.read(name) {
+            Some(PolicyState::SteppedBack(then)) => match self.cpufreq.read(name) {
                 Ok(reading) if !reading.is_same_policy(&then) => None,
-                reading => return Phase::SteppedBack(reading.unwrap_or(then)),
+                reading => return PolicyState::SteppedBack(reading.unwrap_or(then)),
             },
-            Some(Phase::Refused { reason, reading, retry_at }) => {
+            Some(PolicyState::Refused { reason, reading, retry_at }) => {
                 let is_due = now >= retry_at || self.cpufreq.read(name).is_ok_and(|it| !it.has_shape_of(&reading));
                 if !is_due {
-                    return Phase::Refused { reason, reading, retry_at };
+                    return PolicyState::Refused { reason, reading, retry_at };
                 }
                 Some(Ungoverned::LeftAlone(reason))
             }
-            Some(Phase::Free(why)) => Some(why),
+            Some(PolicyState::Free(why)) => Some(why),
             None => None,
         };
         let why = match (!config.is_excluded(name)).then(|| self.cpufreq.describe(name)) {
@@ -138,13 +139,13 @@ impl PolicySet {
             Some(Err(reason)) => Ungoverned::LeftAlone(reason.to_string()),
             Some(Ok(policy)) => {
                 candidates.push(policy);
-                return Phase::Free(earlier.unwrap_or(Ungoverned::Offline));
+                return PolicyState::Free(earlier.unwrap_or(Ungoverned::Offline));
             }
         };
         if earlier.as_ref() != Some(&why) {
             self.notes.push(why.note(name));
         }
-        Phase::Free(why)
+        PolicyState::Free(why)
     }
 
     /// Looks after a policy that has been taken over. Returns nothing if it has to be taken over anew.
@@ -154,17 +155,17 @@ impl PolicySet {
         was_away: bool,
         config: &Config,
         now: Duration,
-    ) -> Option<Phase> {
+    ) -> Option<PolicyState> {
         let name = &governed.policy.name.clone();
         let reading = match self.cpufreq.read(name) {
             Ok(reading) => reading,
             Err(Unusable::Offline) => {
                 self.notes.extend((!was_away).then(|| Ungoverned::Offline.note(name)));
-                return Some(Phase::Away(governed));
+                return Some(PolicyState::Away(governed));
             }
             Err(error) => {
                 self.notes.extend(self.faults.seen(name, "the policy cannot be read", error, now));
-                return Some(if was_away { Phase::Away(governed) } else { Phase::Governed(governed) });
+                return Some(if was_away { PolicyState::Away(governed) } else { PolicyState::Governed(governed) });
             }
         };
         let is_new = !reading.is_same_policy(&governed.policy.reading);
@@ -173,7 +174,7 @@ impl PolicySet {
             self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
             let why = Ungoverned::SteppedBack(reading.governor.clone());
             self.notes.push(if is_new { Note::info(name, "its driver has changed") } else { why.note(name) });
-            return (!is_new).then_some(Phase::SteppedBack(reading));
+            return (!is_new).then_some(PolicyState::SteppedBack(reading));
         }
         if !reading.has_shape_of(&governed.policy.reading)
             && let Ok(policy) = self.cpufreq.describe(name)
@@ -186,32 +187,32 @@ impl PolicySet {
             governed.run_fast(config);
         }
         self.notes.extend(governed.check(&reading, &mut self.faults, now));
-        Some(Phase::Governed(governed))
+        Some(PolicyState::Governed(governed))
     }
 
     fn take_over(&mut self, candidates: Vec<Policy>, config: &Config, now: Duration) {
-        let cache: Vec<_> = match &mut self.takeover {
+        let answers: Vec<_> = match &mut self.takeover {
             Some(takeover) if !candidates.is_empty() => {
                 takeover.take(&candidates).into_iter().map(|it| it.map(Some)).collect()
             }
             _ => candidates.iter().map(|_| Ok(None)).collect(),
         };
         self.collect_notes();
-        for (policy, answer) in candidates.into_iter().zip(cache) {
+        for (policy, answer) in candidates.into_iter().zip(answers) {
             let Some(member) = self.members.get_mut(&key(&policy.name)) else { continue };
             member.cpus.clone_from(&policy.cpus);
-            member.phase = match answer {
+            member.state = match answer {
                 Ok(actuator) => {
                     let governed = GovernedPolicy::new(&self.cpufreq, policy, actuator, config);
                     self.notes.push(governed.introduction(config));
-                    Phase::Governed(Box::new(governed))
+                    PolicyState::Governed(Box::new(governed))
                 }
                 Err(refusal) => {
                     let why = Ungoverned::LeftAlone(refusal.to_string());
-                    if !matches!(&member.phase, Phase::Free(earlier) if *earlier == why) {
+                    if !matches!(&member.state, PolicyState::Free(earlier) if *earlier == why) {
                         self.notes.push(why.note(&policy.name));
                     }
-                    Phase::Refused { reason: refusal.to_string(), reading: policy.reading, retry_at: now + RETRY }
+                    PolicyState::Refused { reason: refusal.to_string(), reading: policy.reading, retry_at: now + RETRY }
                 }
             };
         }
@@ -220,23 +221,23 @@ impl PolicySet {
     /// Follows a new configuration. Exclusions take effect at the next scan.
     pub fn reprice(&mut self, config: &Config) {
         for member in self.members.values_mut() {
-            match &mut member.phase {
-                Phase::Governed(governed) | Phase::Away(governed) => {
+            match &mut member.state {
+                PolicyState::Governed(governed) | PolicyState::Away(governed) => {
                     let power = governed.clock.power_source;
                     governed.reprice(&self.cpufreq, config);
                     self.notes.extend((governed.clock.power_source != power).then(|| governed.introduction(config)));
                 }
-                Phase::Refused { retry_at, .. } => *retry_at = Duration::ZERO,
-                Phase::SteppedBack(_) | Phase::Free(_) => {}
+                PolicyState::Refused { retry_at, .. } => *retry_at = Duration::ZERO,
+                PolicyState::SteppedBack(_) | PolicyState::Free(_) => {}
             }
         }
     }
 
     /// The policies that have been taken over, each with whether it is online.
     fn taken(&self) -> impl Iterator<Item = (&GovernedPolicy, bool)> {
-        self.members.values().filter_map(|member| match &member.phase {
-            Phase::Governed(governed) => Some((&**governed, true)),
-            Phase::Away(governed) => Some((&**governed, false)),
+        self.members.values().filter_map(|member| match &member.state {
+            PolicyState::Governed(governed) => Some((&**governed, true)),
+            PolicyState::Away(governed) => Some((&**governed, false)),
             _ => None,
         })
     }
@@ -253,16 +254,16 @@ impl PolicySet {
         profile: &str,
     ) -> Vec<(PolicyStatus, Option<Membership>)> {
         let indices = group_into_domains(domains, self.taken(), config, profile);
-        let describe = |((_, name), Member { cpus, phase }): (&(usize, String), &Member)| {
-            let why = match phase {
-                Phase::Governed(governed) => {
+        let describe = |((_, name), Member { cpus, state }): (&(usize, String), &Member)| {
+            let why = match state {
+                PolicyState::Governed(governed) => {
                     let status = PolicyStatus::new(name, cpus, State::Governed, &governed.detail());
                     return (status, indices.get(name.as_str()).map(|&domain| governed.membership(domain)));
                 }
-                Phase::Away(_) => Ungoverned::Offline,
-                Phase::SteppedBack(reading) => Ungoverned::SteppedBack(reading.governor.clone()),
-                Phase::Refused { reason, .. } => Ungoverned::LeftAlone(reason.clone()),
-                Phase::Free(why) => why.clone(),
+                PolicyState::Away(_) => Ungoverned::Offline,
+                PolicyState::SteppedBack(reading) => Ungoverned::SteppedBack(reading.governor.clone()),
+                PolicyState::Refused { reason, .. } => Ungoverned::LeftAlone(reason.clone()),
+                PolicyState::Free(why) => why.clone(),
             };
             (PolicyStatus::new(name, cpus, why.state(), &why.to_string()), None)
         };

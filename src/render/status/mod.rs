@@ -4,4 +4,4 @@ mod text;
 pub(super) mod wording;
 
 pub use text::write_status;
-pub use wording::{COLUMNS, health_line, time};
+pub use wording::health_line;

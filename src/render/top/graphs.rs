@@ -10,7 +10,7 @@ use ratatui::widgets::{Axis, Block, Borders, Chart, Dataset, GraphType};
 use super::screen::Screen;
 use crate::config::Rule;
 use crate::daemon::Control;
-use crate::render::status::time;
+use crate::render::status::wording::time;
 
 /// Columns from which the two graphs stand side by side, where they cannot stand one above the other.
 const WIDE: u16 = 60;

@@ -11,7 +11,7 @@ use super::screen::Screen;
 use crate::control::Verdict;
 use crate::daemon::{Health, PolicyStatus};
 use crate::render::numbers::percent;
-use crate::render::status::{COLUMNS, time, wording};
+use crate::render::status::wording::{self, COLUMNS, time};
 
 /// The least in which a graph shows anything: its title, three rows and its time axis.
 const GRAPH_ROWS: u16 = 6;
