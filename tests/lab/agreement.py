@@ -15,9 +15,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from heat import DAEMON, THREADS
 from host import LabError, notice, run
-from workloads import format_jobs, jobs_of
+from loads.jobs import format_jobs, jobs_of
+from loads.synthetic import THREADS
+from race.run import DAEMON
 
 Row = dict[str, Any]
 

@@ -1,4 +1,4 @@
-"""Fixtures for the tests that run fluidfreq on a real kernel."""
+"""Markers and fixtures for the tests that run fluidfreq on a real kernel."""
 
 import json
 import os
@@ -8,6 +8,11 @@ from pathlib import Path
 import pytest
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "guest: runs a virtual machine")
+    config.addinivalue_line("markers", "package: needs the Debian package, and so cargo-deb")
 
 
 @pytest.fixture(scope="session")

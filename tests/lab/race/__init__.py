@@ -1,0 +1,1 @@
+"""Running a load under one contender, and scoring, reporting and judging the runs."""

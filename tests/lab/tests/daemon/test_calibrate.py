@@ -1,0 +1,95 @@
+"""Calibration against the lab's energy counter, whose table is known."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from guest.boot import boot
+from guest.machine import Machine
+from guest.power import WATTS
+
+pytestmark = pytest.mark.guest
+
+COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
+IDLE_WATTS = 0.03
+# The top step fills this in under half a second, so the counter wraps inside its measurement.
+METER = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} range_uj=400000"
+READ_BACK = """
+expect_as_before calibrate
+mkdir -p conf.d; mv power.toml conf.d
+echo === config; fluidfreq config --config run.toml || fail "the drop-in is refused"
+echo === log; cat log
+"""
+
+
+def sections(binary, script, kind="table", **machine):
+    whole = f"{COMMON}\n: >run.toml\nbefore=$(settings)\n{script}"
+    status, output = boot(whole, [binary], machine=Machine(kind=kind, **machine))
+    print(output)
+    assert status == 0, output
+    return dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+
+
+def calibrate(flags):
+    return f'fluidfreq calibrate {flags} >power.toml 2>log || fail "it exited with $?"'
+
+
+def assert_recovered(power, scale=1.0):
+    table = {row["mhz"]: row["watts"] for row in power["table"]}
+    assert table == pytest.approx({mhz: scale * watts for mhz, watts in WATTS.items()}, rel=0.05)
+    assert power["idle_watts"] == pytest.approx(IDLE_WATTS, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags"),
+    [("table", "--step-time 500ms"), ("range", "--step-time 100ms"), ("firmware", "--step-time 100ms")],
+)
+def test_it_recovers_the_table_across_wrap_arounds(binary, kind, flags):
+    output = sections(binary, f"{METER}\n{calibrate(flags)}\n{READ_BACK}", kind)
+    assert_recovered(tomllib.loads(output["config"])["power"])
+    # Only labload slows down with the frequency.
+    assert "work does not follow the frequency" in output["log"]
+
+
+def test_policies_that_differ_get_their_own_tables(binary):
+    meter = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} percent=300,100"
+    output = sections(binary, f"{meter}\n{calibrate('--each-policy')}\n{READ_BACK}", cpus=2)
+    policies = tomllib.loads(output["config"])["policies"]
+    # Two CPUs run in the host's time, so only the top steps stand clear of its noise.
+    tops = [policies[name]["power"]["table"][-1]["watts"] for name in ("policy0", "policy1")]
+    assert tops == pytest.approx([3 * WATTS[1800], WATTS[1800]], rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["table", "firmware"])
+def test_it_restores_after_an_interruption_a_kill_and_a_refusal(binary, kind):
+    script = f"""
+{METER}
+limit scaling_max_freq 1608000
+before=$(settings)
+begin() {{
+    fluidfreq calibrate --step-time 200ms >power.toml 2>log &
+    daemon=$!
+    runs_at 600000
+}}
+begin; kill -INT $daemon; wait $daemon
+[ $? = 1 ] && [ ! -s power.toml ] || fail "SIGINT was not a failure"
+await is_as_before
+begin; crash
+is_as_before && fail "the kill left nothing to restore"
+restore; await is_as_before
+
+while :; do :; done &
+fluidfreq calibrate --step-time 100ms 2>log && fail "a busy machine was measured"
+kill $!
+await is_as_before
+echo === busy; cat log
+
+begin; cap 1008000; wait $daemon || fail "a cap ended it"
+cap 0; await is_as_before
+echo === capped; cat power.toml
+"""
+    output = sections(binary, script, kind)
+    assert "% busy; stop the other work" in output["busy"]
+    assert [row["mhz"] for row in tomllib.loads(output["capped"])["power"]["table"]] == [408, 600, 816, 1008]
+    assert "1608 MHz: heat or a program moved the limits" in output["capped"]
