@@ -15,7 +15,7 @@ pub use document::Document;
 #[cfg(feature = "unstable-internals")]
 pub use text::decode;
 pub use text::read_text;
-pub use wording::{printable, unknown};
+pub use wording::{printable, quoted, unknown};
 
 /// A file that cannot be used. The message names the file, the value and the next step.
 #[derive(Debug, thiserror::Error)]

@@ -23,6 +23,11 @@ pub(super) fn excerpt(text: &str) -> String {
     }
 }
 
+/// The start of `text`, between quotation marks.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", excerpt(text))
+}
+
 /// Refuses `word` as an unknown `kind` of thing, suggesting the nearest of `known` or listing them.
 pub fn unknown(kind: &str, word: &str, known: &[&str]) -> String {
     let word = excerpt(word);
@@ -45,6 +50,13 @@ mod tests {
         let known = ["latency", "percentile"];
         assert_eq!(unknown("key", "LATENCEY", &known), r#"unknown key "LATENCEY"; did you mean "latency"?"#);
         assert_eq!(unknown("key", "speed", &known), r#"unknown key "speed"; use one of: latency, percentile"#);
+    }
+
+    #[test]
+    fn a_quotation_is_cut_after_60_characters() {
+        let full = "\u{e9}".repeat(60);
+        assert_eq!(quoted(&full), format!("\"{full}\""));
+        assert_eq!(quoted(&format!("{full}x")), format!("\"{full}...\""));
     }
 
     #[test]

@@ -90,5 +90,5 @@ pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, St
         }),
         _ => return Err(unknown("workload", name, &BUILT_IN.map(|(name, _)| name))),
     }
-    scaling.apply(source.jobs, duration)
+    scaling.apply(source.jobs, duration).map_err(|error| error.to_string())
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::input::quoted;
 use crate::units::KiloHertz;
 
 /// The most CPUs that are recorded or simulated.
@@ -38,6 +39,23 @@ pub struct HostStep {
     pub watts: f64,
 }
 
+/// How a [`Host`] breaks what its fields promise.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum HostError {
+    #[error("there must be 1 to {MAX_CPUS} CPUs, in ascending order")]
+    Cpus,
+    #[error("each CPU must be in exactly one policy")]
+    Membership,
+    #[error("{} has no CPUs", quoted(policy))]
+    EmptyPolicy { policy: String },
+    #[error("{} has a capacity outside 1 to 1024", quoted(policy))]
+    Capacity { policy: String },
+    #[error("{} has no steps, or steps out of order", quoted(policy))]
+    StepOrder { policy: String },
+    #[error("{} has an impossible frequency or power", quoted(policy))]
+    ImpossibleFigure { policy: String },
+}
+
 impl Host {
     /// A CPU's place in `cpus`, which is its number in the simulator.
     pub fn column_of(&self, cpu: usize) -> Option<usize> {
@@ -50,31 +68,34 @@ impl Host {
     }
 
     /// Checks all that the fields promise.
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), HostError> {
         if !(1..=MAX_CPUS).contains(&self.cpus.len()) || !self.cpus.is_sorted_by(|a, b| a < b) {
-            return Err(format!("there must be 1 to {MAX_CPUS} CPUs, in ascending order"));
+            return Err(HostError::Cpus);
         }
         let mut members: Vec<usize> = self.policies.iter().flat_map(|policy| &policy.cpus).copied().collect();
         members.sort_unstable();
         if !self.policies.is_empty() && members != self.cpus {
-            return Err("each CPU must be in exactly one policy".into());
+            return Err(HostError::Membership);
         }
+        self.policies.iter().try_for_each(HostPolicy::check)
+    }
+}
+
+impl HostPolicy {
+    fn check(&self) -> Result<(), HostError> {
         let is_power = |watts: f64| (0.0..=1e6).contains(&watts);
-        for policy in &self.policies {
-            let is_step = |step: &HostStep| (1_000..=100_000_000).contains(&step.khz.0) && is_power(step.watts);
-            let problem = if policy.cpus.is_empty() {
-                "no CPUs"
-            } else if !(1..=1024).contains(&policy.capacity) {
-                "a capacity outside 1 to 1024"
-            } else if policy.steps.is_empty() || !policy.steps.is_sorted_by(|a, b| a.khz < b.khz) {
-                "no steps, or steps out of order"
-            } else if !policy.steps.iter().all(is_step) || !is_power(policy.idle_watts) {
-                "an impossible frequency or power"
-            } else {
-                continue;
-            };
-            return Err(format!("{} has {problem}", super::quoted(&policy.name)));
+        let is_step = |step: &HostStep| (1_000..=100_000_000).contains(&step.khz.0) && is_power(step.watts);
+        let policy = self.name.clone();
+        if self.cpus.is_empty() {
+            Err(HostError::EmptyPolicy { policy })
+        } else if !(1..=1024).contains(&self.capacity) {
+            Err(HostError::Capacity { policy })
+        } else if self.steps.is_empty() || !self.steps.is_sorted_by(|a, b| a.khz < b.khz) {
+            Err(HostError::StepOrder { policy })
+        } else if !self.steps.iter().all(is_step) || !is_power(self.idle_watts) {
+            Err(HostError::ImpossibleFigure { policy })
+        } else {
+            Ok(())
         }
-        Ok(())
     }
 }

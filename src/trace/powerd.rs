@@ -5,9 +5,10 @@
 
 use std::collections::HashMap;
 
-use super::recording::Inference;
-use super::{Fault, Host, HostPolicy, HostStep, MAX_CPUS, Scaling, Trace, quoted};
+use super::inference::Inference;
+use super::{Host, HostPolicy, HostStep, MAX_CPUS, ParseError, Scaling, Trace};
 use crate::config::Power;
+use crate::input::quoted;
 use crate::machine::{Clock, Steps};
 use crate::units::KiloHertz;
 
@@ -23,9 +24,11 @@ pub fn is_recording(text: &str) -> bool {
     text.lines().take(20).any(|line| [FEATURES, "hw.ncpu"].iter().any(|key| line.trim_start().starts_with(key)))
 }
 
-fn number(header: &Header, key: &str) -> Result<Option<usize>, Fault> {
+fn number(header: &Header, key: &str) -> Result<Option<usize>, ParseError> {
     let parse = |&(line, value): &(usize, &str)| {
-        value.parse().map_err(|_| Fault::at(line, format!("{key} is {}; it must be a whole number", quoted(value))))
+        value
+            .parse()
+            .map_err(|_| ParseError::at(line, format!("{key} is {}; it must be a whole number", quoted(value))))
     };
     header.get(key).map(parse).transpose()
 }
@@ -49,9 +52,10 @@ fn steps(levels: &str, cpus_sharing: usize) -> Option<(Vec<HostStep>, bool)> {
 }
 
 /// A CPU without levels of its own follows the clock of the one before it.
-fn host(header: &Header) -> Result<Host, Fault> {
+fn host(header: &Header) -> Result<Host, ParseError> {
     let count = number(header, "hw.ncpu")?.filter(|count| (1..=MAX_CPUS).contains(count));
-    let count = count.ok_or_else(|| format!("the header needs hw.ncpu, from 1 to {MAX_CPUS}; record again"))?;
+    let count = count
+        .ok_or_else(|| ParseError::in_file(format!("the header needs hw.ncpu, from 1 to {MAX_CPUS}; record again")))?;
     let levels = |cpu| Some((cpu, *header.get(format!("dev.cpu.{cpu}.freq_levels").as_str())?));
     let leaders: Vec<_> = (0..count).filter_map(levels).collect();
     let mut host =
@@ -59,18 +63,18 @@ fn host(header: &Header) -> Result<Host, Fault> {
     for (index, &(first, (line, levels))) in leaders.iter().enumerate() {
         let cpus: Vec<_> = (first..leaders.get(index + 1).map_or(count, |next| next.0)).collect();
         let (steps, has_power) = steps(levels, cpus.len()).ok_or_else(|| {
-            Fault::at(line, format!("{} is not a list of MHz/mW pairs; record again", quoted(levels)))
+            ParseError::at(line, format!("{} is not a list of MHz/mW pairs; record again", quoted(levels)))
         })?;
         host.power_source =
             if has_power { "the firmware's figures, shared among the CPUs" } else { "the generic curve" }.into();
         let name = format!("policy{first}");
         host.policies.push(HostPolicy { name, cpus, capacity: 1024, idle_watts: 0.0, switch_delay_us: 0, steps });
     }
-    host.check().map_err(|problem| format!("the header is damaged ({problem}); record again"))?;
+    host.check().map_err(|cause| ParseError::in_file(format!("the header is damaged ({cause}); record again")))?;
     Ok(host)
 }
 
-pub fn read(text: &str, scaling: &Scaling) -> Result<Trace, Fault> {
+pub fn read(text: &str, scaling: &Scaling) -> Result<Trace, ParseError> {
     let mut lines = (1..).zip(text.split_inclusive('\n')).filter(|(_, line)| !line.trim().is_empty()).peekable();
     let mut header = Header::new();
     while let Some((at, line)) = lines.next_if(|(_, line)| !line.trim_start().starts_with(|c: char| c.is_ascii_digit()))
@@ -79,7 +83,10 @@ pub fn read(text: &str, scaling: &Scaling) -> Result<Trace, Fault> {
     }
     let features = number(&header, FEATURES)?.unwrap_or(0);
     if features > TRACKS_FREQUENCY {
-        return Err(Fault::at(header[FEATURES].0, format!("features {features} are unknown; use a newer fluidfreq")));
+        return Err(ParseError::at(
+            header[FEATURES].0,
+            format!("features {features} are unknown; use a newer fluidfreq"),
+        ));
     }
     let host = host(&header)?;
     let first_mhz = |policy: &HostPolicy| number(&header, &format!("dev.cpu.{}.freq", policy.cpus[0]));
@@ -94,7 +101,7 @@ pub fn read(text: &str, scaling: &Scaling) -> Result<Trace, Fault> {
             if !line.ends_with('\n') {
                 return inference.finish(false);
             }
-            return Err(Fault::at(
+            return Err(ParseError::at(
                 at,
                 format!("{} is not a row of {width} whole numbers; delete it", quoted(line.trim())),
             ));
@@ -108,7 +115,7 @@ pub fn read(text: &str, scaling: &Scaling) -> Result<Trace, Fault> {
             mhz.get(policy.cpus[0]).copied().unwrap_or(first.unwrap_or(0) as u64).saturating_mul(1000)
         });
         let added = inference.add(length_us, &busy_us.collect::<Vec<_>>(), &khz.collect::<Vec<_>>());
-        added.map_err(|problem| Fault::at(at, problem))?;
+        added.map_err(|error| ParseError::at(at, error))?;
         if inference.is_full() {
             break;
         }
@@ -147,7 +154,7 @@ mod tests {
 
     #[test]
     fn a_short_row_is_refused_with_its_line() {
-        let fault = read(&format!("{HEADER}40 4 0 0\n"), &Scaling::default()).unwrap_err();
-        assert!(fault.line == Some(4) && fault.problem.contains("11 whole numbers"), "{fault:?}");
+        let error = read(&format!("{HEADER}40 4 0 0\n"), &Scaling::default()).unwrap_err();
+        assert!(error.line == Some(4) && error.problem.contains("11 whole numbers"), "{error:?}");
     }
 }

@@ -9,11 +9,13 @@
 //!
 //! Frequencies are read at the end of the interval, and 0 is unknown. Without `end` the recording was cut short.
 
+use std::fmt::Display;
 use std::io::{self, BufRead, Read, Write};
 use std::time::Duration;
 
-use super::workload::too_many_requests;
-use super::{Fault, Host, Job, MAX_REQUESTS, MAX_SPAN, Scaling, Trace, quoted};
+use super::inference::Inference;
+use super::{Host, ParseError, Scaling, Trace};
+use crate::input::quoted;
 use crate::units::KiloHertz;
 
 pub const MAGIC: &str = "fluidfreq-recording";
@@ -52,82 +54,6 @@ impl<W: Write> Recorder<W> {
     }
 }
 
-/// Turns intervals into requests: the work of one CPU in one interval becomes one request on that CPU.
-pub(super) struct Inference<'a> {
-    host: &'a Host,
-    scaling: &'a Scaling,
-    /// Each CPU's policy, and its speed at the top step.
-    policies: Vec<Option<(usize, f64)>>,
-    jobs: Vec<Job>,
-    elapsed: Duration,
-    intervals: u32,
-    lacks_frequencies: bool,
-}
-
-impl<'a> Inference<'a> {
-    pub fn new(host: &'a Host, scaling: &'a Scaling) -> Self {
-        let policy_of = |cpu| {
-            let index = host.policies.iter().position(|policy| policy.cpus.contains(cpu))?;
-            Some((index, host.share_of_fastest(&host.policies[index])))
-        };
-        let policies = host.cpus.iter().map(policy_of).collect();
-        let (jobs, elapsed) = (Vec::new(), Duration::ZERO);
-        Self { host, scaling, policies, jobs, elapsed, intervals: 0, lacks_frequencies: false }
-    }
-
-    /// Whether further intervals would be cut off anyway.
-    pub fn is_full(&self) -> bool {
-        self.elapsed >= self.scaling.cut()
-    }
-
-    /// Adds an interval, with each CPU's busy microseconds and each policy's kHz.
-    pub fn add(&mut self, length_us: u64, busy_us: &[u64], khz: &[u64]) -> Result<(), String> {
-        if Duration::from_micros(length_us) > MAX_SPAN {
-            return Err(format!("an interval of {length_us} microseconds is impossible; delete the line"));
-        }
-        for (cpu, &busy) in busy_us.iter().enumerate().filter(|(_, busy)| **busy > 0) {
-            let busy = busy.min(length_us) as f64;
-            self.lacks_frequencies |= self.policies[cpu].is_none_or(|(policy, _)| khz[policy] == 0);
-            // Boost can take a CPU past its top step, but the simulated one could not follow.
-            let speed = self.policies[cpu].map_or(1.0, |(policy, share)| {
-                let top = self.host.policies[policy].steps.last().map_or(1, |step| step.khz.0);
-                if khz[policy] == 0 { share } else { share * (khz[policy] as f64 / f64::from(top)).min(1.0) }
-            });
-            // The golden ratio spreads the starts evenly, so that they do not beat with a governor's period.
-            let delay = (self.jobs.len() as f64 * 0.618_033_988_749_895).fract() * (length_us as f64 - busy);
-            let job = Job::from_secs(self.elapsed.as_secs_f64() + delay / 1e6, busy * speed / 1e6);
-            self.jobs.push(Job { cpu: Some(cpu as u16), ..job });
-        }
-        self.elapsed += Duration::from_micros(length_us);
-        self.intervals = self.intervals.saturating_add(u32::from(length_us > 0));
-        if self.jobs.len() > MAX_REQUESTS { Err(too_many_requests()) } else { Ok(()) }
-    }
-
-    /// `is_whole` says whether the recording ends as it should.
-    pub fn finish(self, is_whole: bool) -> Result<Trace, Fault> {
-        if self.intervals == 0 {
-            return Err("the recording ends before its first interval; record again, for longer".to_string().into());
-        }
-        let mut notes = vec![format!(
-            "A recording holds no request boundaries, so each CPU's work in each interval of {:.0} ms is replayed as \
-             one request. The response times and late shares are inferred from those, and your own requests may \
-             differ. Energy is modelled from the recorded work.",
-            (self.elapsed / self.intervals).as_secs_f64() * 1e3
-        )];
-        if !is_whole && !self.is_full() {
-            let seconds = self.elapsed.as_secs_f64();
-            notes.push(format!("The recording was cut short after {seconds:.2} s, and is replayed up to the cut."));
-        }
-        if self.lacks_frequencies {
-            notes.push("Where no frequency was recorded, the CPU is taken to have run at its top one.".into());
-        }
-        if self.jobs.is_empty() {
-            notes.push("The machine was idle throughout the recording.".into());
-        }
-        Ok(Trace { workload: self.scaling.apply(self.jobs, self.elapsed)?, host: Some(self.host.clone()), notes })
-    }
-}
-
 /// The lines up to the cut, without the blank ones.
 struct Lines<R> {
     reader: R,
@@ -137,12 +63,12 @@ struct Lines<R> {
 
 impl<R: BufRead> Lines<R> {
     /// A line is whole if its end was written. After a power cut the tail may read as zeros instead.
-    fn next(&mut self) -> Result<Option<(usize, String)>, Fault> {
+    fn next(&mut self) -> Result<Option<(usize, String)>, ParseError> {
         loop {
             self.bytes.clear();
             self.number += 1;
             let read = self.reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut self.bytes);
-            read.map_err(|error| format!("cannot be read: {error}"))?;
+            read.map_err(|error| ParseError::in_file(format!("cannot be read: {error}")))?;
             let text = String::from_utf8_lossy(self.bytes.trim_ascii());
             if self.bytes.contains(&0) || !(self.bytes.ends_with(b"\n") || text == END) {
                 return Ok(None);
@@ -154,19 +80,21 @@ impl<R: BufRead> Lines<R> {
     }
 }
 
-fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Host, Fault> {
-    let cut = || Fault::from("the recording was cut inside its header; record again".to_string());
+fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Host, ParseError> {
+    let cut = || ParseError::in_file("the recording was cut inside its header; record again");
     let (number, first) = lines.next()?.ok_or_else(cut)?;
     let version = first.trim_start_matches(MAGIC).trim();
     if version != VERSION {
         let problem =
             format!("this is a recording of version {}, not {VERSION}; use a newer fluidfreq", quoted(version));
-        return Err(Fault::at(number, problem));
+        return Err(ParseError::at(number, problem));
     }
     let (number, json) = lines.next()?.ok_or_else(cut)?;
-    let host = serde_json::from_str::<Host>(&json).map_err(|error| error.to_string());
-    host.and_then(|host| host.check().map(|()| host))
-        .map_err(|problem| Fault::at(number, format!("the header is damaged ({problem}); record again")))
+    let damaged =
+        |cause: &dyn Display| ParseError::at(number, format!("the header is damaged ({cause}); record again"));
+    let host: Host = serde_json::from_str(&json).map_err(|error| damaged(&error))?;
+    host.check().map_err(|error| damaged(&error))?;
+    Ok(host)
 }
 
 /// The mean of the readings at an interval's two ends, of those that are known. A governor raises the
@@ -179,7 +107,7 @@ fn mean_frequencies(earlier: &mut [u64], later: &[u64]) -> Vec<u64> {
     earlier.iter_mut().zip(later).map(mean).collect()
 }
 
-pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, Fault> {
+pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, ParseError> {
     let mut lines = Lines { reader, bytes: Vec::new(), number: 0 };
     let host = read_header(&mut lines)?;
     let mut inference = Inference::new(&host, scaling);
@@ -188,18 +116,20 @@ pub fn read(reader: impl BufRead, scaling: &Scaling) -> Result<Trace, Fault> {
     while let Some((number, line)) = lines.next()?.filter(|_| !inference.is_full()) {
         if line == END {
             return match lines.next()? {
-                Some((number, _)) => Err(Fault::at(number, "the file goes on after the recording's end; split it")),
+                Some((number, _)) => {
+                    Err(ParseError::at(number, "the file goes on after the recording's end; split it"))
+                }
                 None => inference.finish(true),
             };
         }
         match line.split_whitespace().map(str::parse).collect::<Result<Vec<u64>, _>>() {
             Ok(row) if row.len() == width => {
                 let khz = mean_frequencies(&mut earlier_khz, &row[cpus + 1..]);
-                inference.add(row[0], &row[1..=cpus], &khz).map_err(|problem| Fault::at(number, problem))?;
+                inference.add(row[0], &row[1..=cpus], &khz).map_err(|error| ParseError::at(number, error))?;
             }
             _ => {
                 let problem = format!("{} is not a row of {width} whole numbers; delete the line", quoted(&line));
-                return Err(Fault::at(number, problem));
+                return Err(ParseError::at(number, problem));
             }
         }
     }
@@ -260,7 +190,7 @@ mod tests {
                         assert_eq!(trace.workload.jobs().len(), 2 * rows, "cut at {cut}");
                         assert!(trace.notes[1].contains("cut short"));
                     }
-                    Err(fault) => assert!(rows == 0 && fault.problem.contains("record again"), "{cut}: {fault:?}"),
+                    Err(error) => assert!(rows == 0 && error.problem.contains("record again"), "{cut}: {error:?}"),
                 }
             }
         }
@@ -276,8 +206,8 @@ mod tests {
             ("20000 10000", "20000 -1", 3, "5 whole numbers"),
             ("end\n", "end\nmore\n", 7, "split it"),
         ] {
-            let fault = read(text.replacen(from, to, 1).as_bytes(), &Scaling::default()).unwrap_err();
-            assert!(fault.line == Some(line) && fault.problem.contains(cause), "{fault:?}");
+            let error = read(text.replacen(from, to, 1).as_bytes(), &Scaling::default()).unwrap_err();
+            assert!(error.line == Some(line) && error.problem.contains(cause), "{error:?}");
         }
     }
 }

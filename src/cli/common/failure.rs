@@ -6,6 +6,7 @@ use crate::calibrate::CalibrateError;
 use crate::daemon::{AskError, ServiceError};
 use crate::input::InputError;
 use crate::solve::SolveError;
+use crate::trace::RecordError;
 
 /// A failed command: the message for standard error, by the exit status that it earns.
 #[derive(Debug, thiserror::Error)]
@@ -56,6 +57,15 @@ impl From<SolveError> for Failure {
         match error {
             SolveError::Input(error) => error.into(),
             SolveError::NoConvergence(error) => Self::Other(error.to_string()),
+        }
+    }
+}
+
+impl From<RecordError> for Failure {
+    fn from(error: RecordError) -> Self {
+        match error {
+            RecordError::Write(error) => Self::Output(error),
+            RecordError::Read(_) | RecordError::Host(_) => Self::Machine(error.to_string()),
         }
     }
 }

@@ -142,7 +142,7 @@ impl LoadArgs {
     }
 
     pub fn scaling(&self) -> Scaling {
-        Scaling { time: self.time_scale, duration: self.duration, work: self.work_scale, load: self.load }
+        Scaling { time_factor: self.time_scale, duration: self.duration, work_factor: self.work_scale, load: self.load }
     }
 }
 

@@ -7,7 +7,8 @@ use super::columns::{Column, Layout};
 use super::dates::{DAY_NS, DateOrder, Stamp};
 use super::numbers::{DecimalMark, Hint, hint};
 use super::rows::{Kind, Separator, Table};
-use crate::trace::{Fault, quoted};
+use crate::input::quoted;
+use crate::trace::ParseError;
 
 /// Each request's values, as the file has them.
 #[derive(Debug)]
@@ -47,13 +48,13 @@ impl Evidence {
     }
 
     /// The way that the file shows, if it shows one. `what` names the thing in question.
-    fn verdict(&self, what: &str) -> Result<Option<usize>, Fault> {
+    fn verdict(&self, what: &str) -> Result<Option<usize>, ParseError> {
         match &self.only {
             [Some(one), Some(other)] => {
                 let (first, second) = (one.min(other), one.max(other));
                 let problem =
                     format!("{} has another {what} than {} on line {}; use one throughout", second.1, first.1, first.0);
-                Err(Fault::at(second.0, problem))
+                Err(ParseError::at(second.0, problem))
             }
             only => Ok(only.iter().position(Option::is_some)),
         }
@@ -61,7 +62,7 @@ impl Evidence {
 }
 
 /// Each column's decimal mark. A column that does not show its own follows the others.
-fn decimal_marks(table: &Table, columns: &[&Column]) -> Result<Vec<DecimalMark>, Fault> {
+fn decimal_marks(table: &Table, columns: &[&Column]) -> Result<Vec<DecimalMark>, ParseError> {
     let mut evidence: Vec<Evidence> = columns.iter().map(|_| Evidence::default()).collect();
     table.for_each(|line, cells| {
         for (text, evidence) in columns.iter().map(|column| cell(cells, column)).zip(&mut evidence) {
@@ -80,14 +81,14 @@ fn decimal_marks(table: &Table, columns: &[&Column]) -> Result<Vec<DecimalMark>,
         // `1.234` is in doubt only between semicolons, which go with decimal commas.
         (None, Some((line, text))) if text.contains(',') || table.separator == Separator::Byte(b';') => {
             let advice = "say which with --decimal point or --decimal comma";
-            Err(Fault::at(*line, format!("{text} could have decimals or thousands; {advice}")))
+            Err(ParseError::at(*line, format!("{text} could have decimals or thousands; {advice}")))
         }
         (None, _) => Ok(DecimalMark::Point),
     };
     shown.iter().zip(&evidence).map(mark).collect()
 }
 
-fn date_order(table: &Table, layout: &Layout) -> Result<DateOrder, Fault> {
+fn date_order(table: &Table, layout: &Layout) -> Result<DateOrder, ParseError> {
     let (mut evidence, mut first_shift, mut order_matters) = (Evidence::default(), None, false);
     table.for_each(|line, cells| {
         let text = time_text(cells, layout);
@@ -107,7 +108,7 @@ fn date_order(table: &Table, layout: &Layout) -> Result<DateOrder, Fault> {
     })?;
     match (evidence.verdict("order of day and month")?, evidence.either) {
         (Some(way), _) => Ok([DateOrder::DayFirst, DateOrder::MonthFirst][way]),
-        (None, Some((line, text))) if order_matters => Err(Fault::at(
+        (None, Some((line, text))) if order_matters => Err(ParseError::at(
             line,
             format!(
                 "{text} could have the day or the month first; say which with --date-order dmy or --date-order mdy"
@@ -115,6 +116,19 @@ fn date_order(table: &Table, layout: &Layout) -> Result<DateOrder, Fault> {
         )),
         _ => Ok(DateOrder::DayFirst),
     }
+}
+
+/// What is wrong with a timestamp. Each message follows the cell's text and its column.
+#[derive(Debug, thiserror::Error)]
+enum StampError {
+    #[error("is not a date and time; write it like 2024-01-31 18:17:03.250")]
+    Unreadable,
+    #[error("is no date with day and month in this order; check --date-order")]
+    WrongOrder,
+    #[error("does not give its date or time zone as the first row does; write all times alike")]
+    UnlikeFirst,
+    #[error("could be past midnight or out of order; add the dates")]
+    PastMidnight,
 }
 
 /// Timestamps as seconds from the first one.
@@ -125,16 +139,15 @@ struct Clock {
 }
 
 impl Clock {
-    fn seconds(&mut self, text: &str) -> Result<f64, &'static str> {
-        let stamp = Stamp::parse(text).ok_or("is not a date and time; write it like 2024-01-31 18:17:03.250")?;
-        let ns =
-            stamp.nanoseconds(self.order).ok_or("is no date with day and month in this order; check --date-order")?;
+    fn seconds(&mut self, text: &str) -> Result<f64, StampError> {
+        let stamp = Stamp::parse(text).ok_or(StampError::Unreadable)?;
+        let ns = stamp.nanoseconds(self.order).ok_or(StampError::WrongOrder)?;
         let (first, first_ns) = *self.first.get_or_insert((stamp, ns));
         let step_ns = ns - first_ns - std::mem::replace(&mut self.previous_ns, ns - first_ns);
         if stamp.zone != first.zone || stamp.days.is_some() != first.days.is_some() {
-            Err("does not give its date or time zone as the first row does; write all times alike")
+            Err(StampError::UnlikeFirst)
         } else if stamp.days.is_none() && step_ns < -DAY_NS / 2 {
-            Err("could be past midnight or out of order; add the dates")
+            Err(StampError::PastMidnight)
         } else {
             Ok((ns - first_ns) as f64 / 1e9)
         }
@@ -142,7 +155,7 @@ impl Clock {
 }
 
 /// There are at most `lines` rows.
-pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize) -> Result<Values, Fault> {
+pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize) -> Result<Values, ParseError> {
     let time = &layout.time[0];
     let is_dated = time.kind != Kind::Number;
     let numeric: Vec<&Column> = layout.size.iter().chain((!is_dated).then_some(time)).collect();
@@ -155,8 +168,8 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize
     let mut values = Values { times: Vec::with_capacity(lines), sizes, first_step_back: None };
     table.for_each(|line, cells| {
         let refuse = |column: &Column, text: &str, problem: &str| match text {
-            "" => Fault::at(line, format!("{} is empty; fill it in, or delete the row", column.label)),
-            _ => Fault::at(line, format!("{} in {} {problem}", quoted(text), column.label)),
+            "" => ParseError::at(line, format!("{} is empty; fill it in, or delete the row", column.label)),
+            _ => ParseError::at(line, format!("{} in {} {problem}", quoted(text), column.label)),
         };
         let number = |column: &Column, mark: DecimalMark| match (cell(cells, column), mark.parse(cell(cells, column))) {
             (_, Some(number)) if number >= 0.0 => Ok(number),
@@ -165,7 +178,7 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize
         };
         let at = if is_dated {
             let text = time_text(cells, layout);
-            clock.seconds(&text).map_err(|problem| refuse(time, &text, problem))?
+            clock.seconds(&text).map_err(|error| refuse(time, &text, &error.to_string()))?
         } else {
             number(time, marks[layout.size.len()])?
         };

@@ -1,22 +1,10 @@
 //! Which columns hold the time and the size of a request, and in what units.
 
 use super::TableOptions;
+use super::headings::{GAP_WORDS, OTHER_WORDS, SIZE_WORDS, TIME_WORDS, UNITS, words};
 use super::rows::{Kind, Separator, Table};
-use crate::input::unknown;
-use crate::trace::{Fault, quoted};
-
-const TIME_WORDS: [&str; 11] =
-    ["time", "times", "timestamp", "timestamps", "ts", "t", "at", "arrival", "arrivals", "start", "epoch"];
-const GAP_WORDS: [&str; 6] = ["gap", "gaps", "interarrival", "inter", "iat", "delta"];
-const SIZE_WORDS: [&str; 7] = ["work", "size", "cpu", "cputime", "service", "duration", "runtime"];
-/// A response time holds the waiting too, so it is neither the size nor the arrival.
-const OTHER_WORDS: [&str; 6] = ["response", "latency", "wait", "elapsed", "end", "id"];
-const UNITS: [(&[&str], f64); 4] = [
-    (&["ns", "nsec", "nanos", "nanoseconds"], 1e-9),
-    (&["us", "\u{b5}s", "\u{3bc}s", "usec", "micros", "microseconds"], 1e-6),
-    (&["ms", "msec", "millis", "milliseconds"], 1e-3),
-    (&["s", "sec", "secs", "seconds"], 1.0),
-];
+use crate::input::{quoted, unknown};
+use crate::trace::ParseError;
 
 #[derive(Clone, Debug)]
 pub struct Column {
@@ -33,7 +21,7 @@ impl Column {
     }
 
     /// The seconds that 1 stands for, if its name says.
-    pub fn unit(&self) -> Option<f64> {
+    pub fn unit_secs(&self) -> Option<f64> {
         UNITS.iter().find(|(names, _)| self.says(names)).map(|unit| unit.1)
     }
 }
@@ -52,34 +40,12 @@ pub struct Layout {
     pub is_job_file: bool,
 }
 
-/// The words of `cpuTime_ms` or `CPU time (ms)`, in lower case.
-fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    for (before, letter) in [' '].into_iter().chain(name.chars()).zip(name.chars()) {
-        if before.is_lowercase() && letter.is_uppercase() {
-            spaced.push(' ');
-        }
-        spaced.extend(letter.to_lowercase());
-    }
-    spaced.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(Into::into).collect()
-}
-
-/// Whether a cell is just a unit of time, such as `ms` or `[s]`.
-pub fn is_unit(cell: &str) -> bool {
-    matches!(&words(cell)[..], [word] if UNITS.iter().any(|(names, _)| names.contains(&word.as_str())))
-}
-
-/// Whether a cell names a column of times, gaps or sizes.
-pub fn is_role(cell: &str) -> bool {
-    words(cell).iter().any(|word| TIME_WORDS.iter().chain(&GAP_WORDS).chain(&SIZE_WORDS).any(|known| known == word))
-}
-
 fn labels(columns: &[Column]) -> String {
     columns.iter().take(12).map(|column| column.label.as_str()).collect::<Vec<_>>().join(", ")
 }
 
 /// The columns that a flag names, by header or by number from 1.
-fn named(table: &Table, columns: &[Column], names: &[String]) -> Result<Vec<Column>, Fault> {
+fn named(table: &Table, columns: &[Column], names: &[String]) -> Result<Vec<Column>, ParseError> {
     let header: Vec<&str> = table.header.iter().flatten().map(String::as_str).collect();
     let find = |name: &String| {
         let matches: Vec<_> =
@@ -91,7 +57,7 @@ fn named(table: &Table, columns: &[Column], names: &[String]) -> Result<Vec<Colu
             ([], _) => format!("there is no column {}; give a number from 1 to {}", quoted(name), columns.len()),
             _ => format!("several columns are called {}; give a number instead", quoted(name)),
         };
-        Err(Fault::at(table.line, problem))
+        Err(ParseError::at(table.line, problem))
     };
     names.iter().map(find).collect()
 }
@@ -112,7 +78,7 @@ fn guess_time(columns: &[Column]) -> Vec<Column> {
 
 impl Layout {
     /// `file_name` names a lone column that has no header, as in `gaps-us.txt`.
-    pub fn find(table: &Table, file_name: &str, options: &TableOptions) -> Result<Self, Fault> {
+    pub fn find(table: &Table, file_name: &str, options: &TableOptions) -> Result<Self, ParseError> {
         let column = |index: usize| {
             let name = table.name(index);
             let name = name.as_deref();
@@ -124,7 +90,7 @@ impl Layout {
             }
         };
         let columns: Vec<Column> = (0..table.width()).map(column).collect();
-        let fault = |problem: String| Err(Fault::at(table.line, problem));
+        let refuse = |problem: String| Err(ParseError::at(table.line, problem));
 
         let mut time = named(table, &columns, &options.time_columns)?;
         if time.is_empty() {
@@ -141,10 +107,13 @@ impl Layout {
             [_] => {}
             [date, clock] if (date.kind, clock.kind) == (Kind::Date, Kind::TimeOfDay) => {}
             [] => {
-                return fault(format!("which of {} is the arrival time? Name it with --time-column", labels(&columns)));
+                return refuse(format!(
+                    "which of {} is the arrival time? Name it with --time-column",
+                    labels(&columns)
+                ));
             }
             _ => {
-                return fault(format!(
+                return refuse(format!(
                     "each of {} could be the arrival time; name one with --time-column",
                     labels(&time)
                 ));
@@ -158,7 +127,7 @@ impl Layout {
             let is_place = |c: &&Column| c.words == ["cpu"] || (c.says(&["service"]) && c.kind == Kind::Text);
             size = columns.iter().filter(|c| could_be(c) && !is_place(c) && !c.says(&OTHER_WORDS)).cloned().collect();
             if size.len() > 1 {
-                return fault(format!("each of {} could be the size; name one with --size-column", labels(&size)));
+                return refuse(format!("each of {} could be the size; name one with --size-column", labels(&size)));
             }
         }
         let has_gaps = options.has_gaps || (time[0].kind == Kind::Number && time[0].says(&GAP_WORDS));

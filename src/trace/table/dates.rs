@@ -192,8 +192,10 @@ mod tests {
             "November 16th, 2023 at 6:17:03.5pm",
         ] {
             let stamp = Stamp::parse(text).unwrap_or_else(|| panic!("{text}"));
-            let readings = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| stamp.nanoseconds(order));
-            assert!(readings.iter().flatten().all(|&ns| ns == 1_700_158_623_500_000_000), "{text}: {readings:?}");
+            let orders = [DateOrder::DayFirst, DateOrder::MonthFirst];
+            let mut readings: Vec<_> = orders.into_iter().filter_map(|order| stamp.nanoseconds(order)).collect();
+            readings.dedup();
+            assert_eq!(readings, [1_700_158_623_500_000_000], "{text}");
         }
     }
 

@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use super::columns::{is_role, is_unit};
 use super::dates::Stamp;
+use super::headings::{is_role, is_unit};
 use super::numbers::is_number;
-use crate::trace::{Fault, quoted};
+use crate::input::quoted;
+use crate::trace::ParseError;
 
 /// The shape of a file is judged by this many of its first rows.
 const SAMPLE_ROWS: usize = 100;
@@ -67,8 +68,8 @@ fn is_comment(line: &str) -> bool {
 fn split(
     text: &str,
     separator: Separator,
-    mut visit: impl FnMut(usize, &[&str]) -> Result<ControlFlow<()>, Fault>,
-) -> Result<(), Fault> {
+    mut visit: impl FnMut(usize, &[&str]) -> Result<ControlFlow<()>, ParseError>,
+) -> Result<(), ParseError> {
     let Separator::Byte(delimiter) = separator else {
         let mut cells = Vec::new();
         for (line, row) in (1..).zip(text.lines()) {
@@ -83,12 +84,12 @@ fn split(
     let mut builder = csv::ReaderBuilder::new();
     let mut reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
     let (mut record, mut start) = (csv::StringRecord::new(), reader.position().clone());
-    while reader.read_record(&mut record).map_err(|error| format!("is not CSV: {error}"))? {
+    while reader.read_record(&mut record).map_err(|error| ParseError::in_file(format!("is not CSV: {error}")))? {
         let raw = text.get(start.byte() as usize..reader.position().byte() as usize).unwrap_or_default();
         let line = start.line() as usize + raw.bytes().take_while(|&byte| byte == b'\n').count();
         start = reader.position().clone();
         if raw.trim().contains('\n') && raw.matches('"').count() % 2 == 1 {
-            return Err(Fault::at(line, "a quotation mark is never closed; close or remove it"));
+            return Err(ParseError::at(line, "a quotation mark is never closed; close or remove it"));
         }
         // A quoted cell after a space keeps its quotation marks.
         let mut cells: Vec<&str> = record.iter().map(|cell| cell.trim().trim_matches('"')).collect();
@@ -147,7 +148,7 @@ fn commonest<T: Copy + PartialEq>(values: &[T]) -> Option<T> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(text: &'a str) -> Result<Self, Fault> {
+    pub fn new(text: &'a str) -> Result<Self, ParseError> {
         let separator = separator(text);
         let mut sample: Vec<Row> = Vec::new();
         split(text, separator, |line, cells| {
@@ -163,10 +164,11 @@ impl<'a> Table<'a> {
         let Some(kinds) = commonest(&typical).map(<[Kind]>::to_vec) else {
             let advice = "a job file has an arrival time and its work on each line, both in seconds";
             return Err(match sample.last() {
-                Some((line, cells, _)) => {
-                    Fault::at(*line, format!("there is no time or number in {}; {advice}", quoted(&cells.join(" "))))
-                }
-                None => format!("there are no requests in it; {advice}").into(),
+                Some((line, cells, _)) => ParseError::at(
+                    *line,
+                    format!("there is no time or number in {}; {advice}", quoted(&cells.join(" "))),
+                ),
+                None => ParseError::in_file(format!("there are no requests in it; {advice}")),
             });
         };
 
@@ -203,7 +205,7 @@ impl<'a> Table<'a> {
     }
 
     /// Hands each row of data to `visit`. The header may be repeated, as where files were joined.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, &[&str]) -> Result<(), Fault>) -> Result<(), Fault> {
+    pub fn for_each(&self, mut visit: impl FnMut(usize, &[&str]) -> Result<(), ParseError>) -> Result<(), ParseError> {
         split(self.text, self.separator, |line, cells| {
             if line < self.line || self.header.as_ref().is_some_and(|header| header == cells) || self.units == cells {
                 return Ok(ControlFlow::Continue(()));
@@ -212,7 +214,7 @@ impl<'a> Table<'a> {
                 let (found, width) = (cells.len(), self.width());
                 let problem =
                     format!("this row has {found} cells, not {width}; quote any cell that holds the separator");
-                return Err(Fault::at(line, problem));
+                return Err(ParseError::at(line, problem));
             }
             visit(line, cells).map(ControlFlow::Continue)
         })

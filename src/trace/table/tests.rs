@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -5,7 +7,7 @@ use super::*;
 use crate::trace::Scaling;
 
 /// Each request's arrival and work in microseconds, in order of arrival.
-fn requests(text: &str, name: &str, options: &TableOptions) -> Result<Vec<(u64, u64)>, Fault> {
+fn requests(text: &str, name: &str, options: &TableOptions) -> Result<Vec<(u64, u64)>, ParseError> {
     let trace = crate::trace::parse(text, name, options, &Scaling::default())?;
     Ok(trace.workload.jobs().iter().map(|job| (job.arrival_ns / 1000, job.work_ns / 1000)).collect())
 }
@@ -120,28 +122,32 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line_and_cause() {
         ("0.1 0.002\n0.2 NaN\n0.3 0.002\n", 2, "not a plain number"),
         ("time,work\n", 1, "no time or number"),
     ] {
-        let fault = requests(text, "load", &TableOptions::default()).expect_err(text);
-        assert!(fault.line == Some(line) && fault.problem.contains(cause), "{text}: {fault:?}");
+        let error = requests(text, "load", &TableOptions::default()).expect_err(text);
+        assert!(error.line == Some(line) && error.problem.contains(cause), "{text}: {error:?}");
     }
 }
 
 #[test]
 fn too_many_rows_are_refused_before_any_is_parsed() {
-    let fault = requests(&"x\n".repeat(MAX_REQUESTS + SPARE_LINES + 1), "load", &TableOptions::default());
-    assert!(fault.unwrap_err().problem.contains("limit of 5000000"));
+    let error = requests(&"x\n".repeat(MAX_REQUESTS + SPARE_LINES + 1), "load", &TableOptions::default());
+    assert!(error.unwrap_err().problem.contains("limit of 5000000"));
 }
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
 
     #[test]
-    fn any_text_gives_requests_or_a_message(pieces in prop::collection::vec(prop::sample::select(vec![
+    fn any_text_gives_requests_or_a_refusal_with_a_real_line_and_a_next_step(pieces in prop::collection::vec(prop::sample::select(vec![
         "\n", "\n", ",", ";", " ", "\t", "\"", "#", "0", "12", "0.5", "1e300", "-", ":", "/", ".", "é", "T", "time",
         "gap", "work_ms", "2024-01-31", "10:00", "PM", "Nov", "sep=", "hw.ncpu=1\n", "fluidfreq-recording 1\n",
     ]), 0..24)) {
-        match requests(&pieces.concat(), "load", &TableOptions::default()) {
-            Ok(requests) => prop_assert!(requests.is_sorted_by_key(|request| request.0)),
-            Err(fault) => prop_assert!(fault.problem.len() > 10),
+        let text = pieces.concat();
+        match requests(&text, "load", &TableOptions::default()) {
+            Ok(requests) => prop_assert!((1..=text.lines().count()).contains(&requests.len())),
+            Err(error) => {
+                prop_assert!(error.line.is_none_or(|line| (1..=text.lines().count()).contains(&line)), "{error:?}");
+                prop_assert!(error.problem.contains("; ") || error.problem.contains("? "), "{error}");
+            }
         }
     }
 }
