@@ -110,6 +110,6 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         let main = root.path().join("config.toml");
         std::os::unix::fs::symlink("gone", &main).unwrap();
-        assert!(Config::read(&files_at(&main, true).unwrap()).unwrap_err().0.contains("no such file"));
+        assert!(Config::read(&files_at(&main, true).unwrap()).unwrap_err().to_string().contains("no such file"));
     }
 }

@@ -5,8 +5,11 @@ use crate::input::unknown;
 
 /// A name that is no profile's. The message suggests the near one.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{0}")]
-pub struct UnknownProfile(String);
+#[error("{}", unknown("profile", name, &known.iter().map(String::as_str).collect::<Vec<_>>()))]
+pub struct UnknownProfile {
+    name: String,
+    known: Vec<String>,
+}
 
 impl PartialTarget {
     /// `general`, with the keys that are set here replaced.
@@ -56,7 +59,7 @@ impl Config {
         if name == BALANCED || self.profiles.0.contains_key(name) {
             Ok(())
         } else {
-            Err(UnknownProfile(unknown("profile", name, &self.profile_names())))
+            Err(UnknownProfile { name: name.into(), known: self.profile_names().into_iter().map(Into::into).collect() })
         }
     }
 }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 
 use super::PowerPoint;
-use crate::units::{KiloHertz, format_duration, format_frequency, parse_duration, parse_frequency};
+use crate::units::{KiloHertz, QuantityError, format_duration, format_frequency, parse_duration, parse_frequency};
 
 /// The word for a frequency limit that is not set.
 pub const NO_LIMIT: &str = "none";
@@ -21,6 +21,51 @@ const PERCENTILES: RangeInclusive<f64> = 50.0..=99.9999;
 /// Wide enough for any CPU, yet a unit mistaken by a factor of a thousand falls outside.
 const MEGAHERTZ: RangeInclusive<f64> = 10.0..=20_000.0;
 const MAX_WATTS: f64 = 1000.0;
+const ADDRESS_FORM: &str = r#"an IP address and a port in quotes, such as "127.0.0.1:9847" or "[::1]:9847", or "off""#;
+
+/// A value that is refused, by its kind. The document adds its file, line and key.
+#[derive(Debug, thiserror::Error)]
+pub enum ValueError {
+    #[error(transparent)]
+    Quantity(#[from] QuantityError),
+    #[error(
+        "{} is out of range; give {} to {}",
+        format_duration(*.0),
+        format_duration(*LATENCIES.start()),
+        format_duration(*LATENCIES.end())
+    )]
+    Latency(Duration),
+    #[error(
+        "{0:.40} is out of range; check the unit, and give {least}MHz to {most}GHz, or {NO_LIMIT:?}",
+        least = MEGAHERTZ.start(),
+        most = MEGAHERTZ.end() / 1e3
+    )]
+    FrequencyLimit(String),
+    #[error("\"{0:.60}\" is not an address; write {ADDRESS_FORM}")]
+    Address(String),
+    #[error(
+        "{0:?} is out of range; give a percentage from {least} to {most}, such as 99",
+        least = PERCENTILES.start(),
+        most = PERCENTILES.end()
+    )]
+    Percentile(f64),
+    #[error("{0:?} is out of range; give the watts of one CPU, from 0 to {MAX_WATTS}")]
+    IdleWatts(f64),
+    #[error("{0:?} is out of range; give the watts of one busy CPU, above 0 and at most {MAX_WATTS}")]
+    BusyWatts(f64),
+    #[error(
+        "{0:?} is out of range; give megahertz (not kHz or GHz), from {least} to {most}",
+        least = MEGAHERTZ.start(),
+        most = MEGAHERTZ.end()
+    )]
+    Megahertz(f64),
+    #[error("lists {} twice; keep only one", format_frequency(*.0))]
+    RepeatedFrequency(KiloHertz),
+    #[error("\"{0:.60}\" cannot name a profile; use up to 64 ASCII letters, digits, - and _, a letter or digit first")]
+    ProfileName(String),
+    #[error("\"{0:.60}\" is not a cpufreq policy; use a name that `fluidfreq check` lists, such as policy0")]
+    PolicyName(String),
+}
 
 /// Takes text, and shows an example of it to someone who wrote anything else.
 struct Text(&'static str);
@@ -38,7 +83,11 @@ impl Visitor<'_> for Text {
 }
 
 impl Text {
-    fn read<'de, D: Deserializer<'de>, T>(self, from: D, check: fn(&str) -> Result<T, String>) -> Result<T, D::Error> {
+    fn read<'de, D: Deserializer<'de>, T>(
+        self,
+        from: D,
+        check: fn(&str) -> Result<T, ValueError>,
+    ) -> Result<T, D::Error> {
         check(from.deserialize_str(self)?.trim()).map_err(de::Error::custom)
     }
 }
@@ -47,14 +96,9 @@ pub struct Latency(pub Duration);
 
 impl<'de> Deserialize<'de> for Latency {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Text(r#"a duration with its unit, in quotes, such as "100ms""#).read(from, |text| {
-            match parse_duration(text).map_err(|error| error.to_string())? {
-                latency if LATENCIES.contains(&latency) => Ok(Self(latency)),
-                latency => {
-                    let [latency, least, most] = [latency, *LATENCIES.start(), *LATENCIES.end()].map(format_duration);
-                    Err(format!("{latency} is out of range; give {least} to {most}"))
-                }
-            }
+        Text(r#"a duration with its unit, in quotes, such as "100ms""#).read(from, |text| match parse_duration(text)? {
+            latency if LATENCIES.contains(&latency) => Ok(Self(latency)),
+            latency => Err(ValueError::Latency(latency)),
         })
     }
 }
@@ -68,13 +112,9 @@ impl<'de> Deserialize<'de> for FrequencyLimit {
             if text.eq_ignore_ascii_case(NO_LIMIT) {
                 return Ok(Self(None));
             }
-            match parse_frequency(text).map_err(|error| error.to_string())? {
+            match parse_frequency(text)? {
                 frequency if MEGAHERTZ.contains(&frequency.mhz()) => Ok(Self(Some(frequency))),
-                _ => Err(format!(
-                    "{text:.40} is out of range; check the unit, and give {}MHz to {}GHz, or {NO_LIMIT:?}",
-                    MEGAHERTZ.start(),
-                    MEGAHERTZ.end() / 1e3
-                )),
+                _ => Err(ValueError::FrequencyLimit(text.into())),
             }
         })
     }
@@ -85,17 +125,15 @@ pub struct Address(pub Option<SocketAddr>);
 
 impl<'de> Deserialize<'de> for Address {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        const FORM: &str = r#"an IP address and a port in quotes, such as "127.0.0.1:9847" or "[::1]:9847", or "off""#;
         // No other name is looked up: the daemon starts before the network does.
-        Text(FORM).read(from, |text| match text.to_ascii_lowercase().as_str() {
-            OFF => Ok(Self(None)),
-            lower => {
-                match lower.strip_prefix("localhost:").map_or(lower.into(), |port| format!("127.0.0.1:{port}")).parse()
-                {
-                    Ok(address) => Ok(Self(Some(address))),
-                    Err(_) => Err(format!("\"{text:.60}\" is not an address; write {FORM}")),
-                }
+        Text(ADDRESS_FORM).read(from, |text| {
+            let lower = text.to_ascii_lowercase();
+            if lower == OFF {
+                return Ok(Self(None));
             }
+            let numeric = lower.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+            let address = numeric.unwrap_or(lower).parse().map_err(|_| ValueError::Address(text.into()))?;
+            Ok(Self(Some(address)))
         })
     }
 }
@@ -105,14 +143,13 @@ impl<'de> Deserialize<'de> for Address {
 pub struct Percentile(pub f64);
 
 impl TryFrom<f64> for Percentile {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(percentile: f64) -> Result<Self, String> {
+    fn try_from(percentile: f64) -> Result<Self, ValueError> {
         if PERCENTILES.contains(&percentile) {
             return Ok(Self(percentile));
         }
-        let (least, most) = PERCENTILES.into_inner();
-        Err(format!("{percentile:?} is out of range; give a percentage from {least} to {most}, such as 99"))
+        Err(ValueError::Percentile(percentile))
     }
 }
 
@@ -121,13 +158,13 @@ impl TryFrom<f64> for Percentile {
 pub struct IdleWatts(pub f64);
 
 impl TryFrom<f64> for IdleWatts {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(watts: f64) -> Result<Self, String> {
+    fn try_from(watts: f64) -> Result<Self, ValueError> {
         if (0.0..=MAX_WATTS).contains(&watts) {
             return Ok(Self(watts));
         }
-        Err(format!("{watts:?} is out of range; give the watts of one CPU, from 0 to {MAX_WATTS}"))
+        Err(ValueError::IdleWatts(watts))
     }
 }
 
@@ -136,13 +173,13 @@ impl TryFrom<f64> for IdleWatts {
 struct BusyWatts(f64);
 
 impl TryFrom<f64> for BusyWatts {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(watts: f64) -> Result<Self, String> {
+    fn try_from(watts: f64) -> Result<Self, ValueError> {
         if watts > 0.0 && watts <= MAX_WATTS {
             return Ok(Self(watts));
         }
-        Err(format!("{watts:?} is out of range; give the watts of one busy CPU, above 0 and at most {MAX_WATTS}"))
+        Err(ValueError::BusyWatts(watts))
     }
 }
 
@@ -151,14 +188,13 @@ impl TryFrom<f64> for BusyWatts {
 struct Megahertz(KiloHertz);
 
 impl TryFrom<f64> for Megahertz {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(mhz: f64) -> Result<Self, String> {
+    fn try_from(mhz: f64) -> Result<Self, ValueError> {
         if MEGAHERTZ.contains(&mhz) {
             return Ok(Self(KiloHertz((mhz * 1e3).round() as u32)));
         }
-        let (least, most) = MEGAHERTZ.into_inner();
-        Err(format!("{mhz:?} is out of range; give megahertz (not kHz or GHz), from {least} to {most}"))
+        Err(ValueError::Megahertz(mhz))
     }
 }
 
@@ -175,14 +211,14 @@ struct Row {
 pub struct PowerTable(pub Vec<PowerPoint>);
 
 impl TryFrom<Vec<Row>> for PowerTable {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(rows: Vec<Row>) -> Result<Self, String> {
+    fn try_from(rows: Vec<Row>) -> Result<Self, ValueError> {
         let mut points: Vec<_> =
             rows.iter().map(|row| PowerPoint { frequency: row.mhz.0, watts: row.watts.0 }).collect();
         points.sort_by_key(|point| point.frequency);
         match points.windows(2).find(|pair| pair[0].frequency == pair[1].frequency) {
-            Some(pair) => Err(format!("lists {} twice; keep only one", format_frequency(pair[0].frequency))),
+            Some(pair) => Err(ValueError::RepeatedFrequency(pair[0].frequency)),
             None => Ok(Self(points)),
         }
     }
@@ -194,16 +230,14 @@ impl TryFrom<Vec<Row>> for PowerTable {
 pub struct ProfileName(pub String);
 
 impl TryFrom<String> for ProfileName {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(name: String) -> Result<Self, String> {
+    fn try_from(name: String) -> Result<Self, ValueError> {
         let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
         if plain && name.len() <= 64 && name.starts_with(|c: char| c.is_ascii_alphanumeric()) {
             return Ok(Self(name));
         }
-        Err(format!(
-            "\"{name:.60}\" cannot name a profile; use up to 64 ASCII letters, digits, - and _, a letter or digit first"
-        ))
+        Err(ValueError::ProfileName(name))
     }
 }
 
@@ -213,14 +247,12 @@ impl TryFrom<String> for ProfileName {
 pub struct PolicyName(pub String);
 
 impl TryFrom<String> for PolicyName {
-    type Error = String;
+    type Error = ValueError;
 
-    fn try_from(name: String) -> Result<Self, String> {
+    fn try_from(name: String) -> Result<Self, ValueError> {
         match name.strip_prefix("policy").map(str::parse::<u32>) {
             Some(Ok(number)) if name == format!("policy{number}") => Ok(Self(name)),
-            _ => Err(format!(
-                "\"{name:.60}\" is not a cpufreq policy; use a name that `fluidfreq check` lists, such as policy0"
-            )),
+            _ => Err(ValueError::PolicyName(name)),
         }
     }
 }

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 
-use super::text::{read_text, too_large};
-use super::tree::{Fault, Node, key_in};
+use super::text::{TextError, read_text};
+use super::tree::{Node, SyntaxError, key_in};
 use super::{InputError, json, toml};
 
 /// Room for a dense matrix of 400 states.
@@ -44,13 +44,14 @@ impl Document {
     /// Takes `text` as TOML. `path` is for messages.
     pub fn from_toml(path: &Path, text: &str) -> Result<Self, InputError> {
         if text.len() as u64 > MAX_TOML_BYTES {
-            return Err(InputError::in_file(path, format_args!("as TOML, {}", too_large(MAX_TOML_BYTES))));
+            let problem = TextError::TooLarge { limit_bytes: MAX_TOML_BYTES };
+            return Err(InputError::in_file(path, format_args!("as TOML, {problem}")));
         }
         Self::new(path, toml::parse(text))
     }
 
-    fn new(path: &Path, root: Result<Node, Fault>) -> Result<Self, InputError> {
-        let root = root.map_err(|fault| InputError::at_line(path, fault.line, about(&fault.key, fault.problem)))?;
+    fn new(path: &Path, root: Result<Node, SyntaxError>) -> Result<Self, InputError> {
+        let root = root.map_err(|error| InputError::at_line(path, error.line, about(&error.key, error.problem)))?;
         Ok(Self { files: vec![path.into()], root })
     }
 
@@ -139,7 +140,7 @@ mod tests {
     }
 
     fn refusal(text: &str) -> String {
-        document(text).and_then(|document| document.parse::<Model>()).unwrap_err().0
+        document(text).and_then(|document| document.parse::<Model>()).unwrap_err().to_string()
     }
 
     #[test]
@@ -174,10 +175,10 @@ mod tests {
     #[test]
     fn a_later_complaint_finds_its_line() {
         let document = document("\nrates = [\n[1],\n[2]]").unwrap();
-        assert_eq!(document.error_at("rates", "bad").0, "m:2: rates: bad");
-        assert_eq!(document.error_at("rates[1][7]", "bad").0, "m:4: rates[1][7]: bad");
-        assert_eq!(document.error_at("servers", "bad").0, "m: servers: bad");
-        assert_eq!(document.error_at("", "bad").0, "m: bad");
+        assert_eq!(document.error_at("rates", "bad").to_string(), "m:2: rates: bad");
+        assert_eq!(document.error_at("rates[1][7]", "bad").to_string(), "m:4: rates[1][7]: bad");
+        assert_eq!(document.error_at("servers", "bad").to_string(), "m: servers: bad");
+        assert_eq!(document.error_at("", "bad").to_string(), "m: bad");
     }
 
     #[test]

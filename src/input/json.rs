@@ -9,10 +9,10 @@ use std::{fmt, io};
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
-use super::tree::{Fault, MAX_DEPTH, Node, Value, key_in, too_deep};
+use super::tree::{MAX_DEPTH, Node, SyntaxError, Value, key_in, too_deep};
 use super::wording::excerpt;
 
-pub fn parse(text: &str) -> Result<Node, Fault> {
+pub fn parse(text: &str) -> Result<Node, SyntaxError> {
     let position = Position::default();
     let mut parser = serde_json::Deserializer::from_reader(Counting { rest: text.as_bytes(), line: 1, at: &position });
     let root = Builder { at: &position, key: "", depth: 0 }.deserialize(&mut parser);
@@ -29,7 +29,7 @@ pub fn parse(text: &str) -> Result<Node, Fault> {
                 error.column()
             )
         };
-        Fault { line, key: position.failed_key.take().unwrap_or_default(), problem }
+        SyntaxError { line, key: position.failed_key.take().unwrap_or_default(), problem }
     })
 }
 

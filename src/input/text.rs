@@ -6,26 +6,39 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::InputError;
+use super::error::InputError;
 
 /// This much is read first, to turn away a device or a binary file before reading on to the limit.
 const HEAD_BYTES: u64 = 4096;
-const NOT_TEXT: &str = "is not text (it holds NUL bytes); check the path, unpack the file, or save it as UTF-8";
+
+/// Why a file gives no text. Each message follows the file's name.
+#[derive(Debug, thiserror::Error)]
+pub enum TextError {
+    #[error("{}", explain(.0))]
+    Unreadable(#[from] io::Error),
+    #[error("is larger than the limit of {}; check that it is the right file, or shorten it", size(*limit_bytes))]
+    TooLarge { limit_bytes: u64 },
+    #[error("is not text (it holds NUL bytes); check the path, unpack the file, or save it as UTF-8")]
+    Binary,
+    #[error("is damaged or truncated UTF-16; save it again, as UTF-8")]
+    DamagedUtf16,
+}
 
 /// Reads a whole text file or pipe of at most `limit_bytes`, as [`decode`] leaves it.
 pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
-    let refuse = |problem: &str| InputError::in_file(path, problem);
-    let unreadable = |error: io::Error| refuse(&explain(&error));
-    let too_large = || refuse(&too_large(limit_bytes));
+    read_bytes(path, limit_bytes).and_then(decode).map_err(|error| InputError::in_file(path, error))
+}
 
-    let file = File::open(path).map_err(unreadable)?;
+fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>, TextError> {
+    let too_large = || TextError::TooLarge { limit_bytes };
+    let file = File::open(path)?;
     // Zero for a pipe or a device, whose size shows only by reading.
-    let size = file.metadata().map_err(unreadable)?.len();
+    let size = file.metadata()?.len();
     let mut reader = file.take(limit_bytes.saturating_add(1));
     let mut bytes = Vec::new();
-    reader.by_ref().take(HEAD_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
+    reader.by_ref().take(HEAD_BYTES).read_to_end(&mut bytes)?;
     if holds_nul(&bytes) {
-        return Err(refuse(NOT_TEXT));
+        return Err(TextError::Binary);
     }
     if size > limit_bytes {
         return Err(too_large());
@@ -33,13 +46,13 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
     // A terminal would wait for a second end of input if it were read again.
     if bytes.len() as u64 == HEAD_BYTES {
         let rest = usize::try_from(size.saturating_sub(HEAD_BYTES)).map_err(|_| too_large())?;
-        bytes.try_reserve_exact(rest).map_err(|error| unreadable(error.into()))?;
-        reader.read_to_end(&mut bytes).map_err(unreadable)?;
+        bytes.try_reserve_exact(rest).map_err(io::Error::from)?;
+        reader.read_to_end(&mut bytes)?;
     }
     if bytes.len() as u64 > limit_bytes {
         return Err(too_large());
     }
-    decode(bytes).map_err(|problem| refuse(&problem))
+    Ok(bytes)
 }
 
 /// Text with `\n` line ends and no byte-order mark, or the reason why `bytes` are not text.
@@ -47,30 +60,29 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
 /// Takes UTF-8 and UTF-16. Bytes that are not UTF-8 are read as Windows-1252, a superset of Latin-1;
 /// every key, number and unit but `µs` is ASCII, so a wrong guess can only garble a comment.
 /// UTF-8 is converted in place, since a trace may be a good part of the memory.
-pub fn decode(bytes: Vec<u8>) -> Result<String, String> {
+pub fn decode(bytes: Vec<u8>) -> Result<String, TextError> {
     if holds_nul(&bytes) {
-        return Err(NOT_TEXT.into());
+        return Err(TextError::Binary);
     }
     let mut text = match encoding_of(&bytes) {
         utf_8 if utf_8 == UTF_8 => String::from_utf8(bytes).unwrap_or_else(|error| from_legacy(error.as_bytes())),
         utf_16 => utf_16
             .decode_without_bom_handling_and_without_replacement(&bytes)
-            .ok_or("is damaged or truncated UTF-16; save it again, as UTF-8")?
+            .ok_or(TextError::DamagedUtf16)?
             .into_owned(),
     };
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     // DOS tools end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1a}').len());
-    if text.contains('\r') { with_unix_line_ends(text) } else { Ok(text) }
+    Ok(if text.contains('\r') { with_unix_line_ends(text) } else { text })
 }
 
-pub(super) fn too_large(limit_bytes: u64) -> String {
-    let limit = match limit_bytes {
-        bytes if bytes.is_multiple_of(1 << 20) => format!("{} MiB", bytes >> 20),
-        bytes if bytes.is_multiple_of(1 << 10) => format!("{} KiB", bytes >> 10),
-        bytes => format!("{bytes} bytes"),
-    };
-    format!("is larger than the limit of {limit}; check that it is the right file, or shorten it")
+fn size(bytes: u64) -> String {
+    match bytes {
+        _ if bytes.is_multiple_of(1 << 20) => format!("{} MiB", bytes >> 20),
+        _ if bytes.is_multiple_of(1 << 10) => format!("{} KiB", bytes >> 10),
+        _ => format!("{bytes} bytes"),
+    }
 }
 
 fn explain(error: &io::Error) -> String {
@@ -106,7 +118,7 @@ fn from_legacy(bytes: &[u8]) -> String {
     text
 }
 
-fn with_unix_line_ends(text: String) -> Result<String, String> {
+fn with_unix_line_ends(text: String) -> String {
     let mut bytes = text.into_bytes();
     let mut after_return = false;
     bytes.retain_mut(|byte| {
@@ -117,7 +129,7 @@ fn with_unix_line_ends(text: String) -> Result<String, String> {
         }
         keep
     });
-    String::from_utf8(bytes).map_err(|error| error.to_string())
+    String::from_utf8(bytes).expect("only ASCII bytes were changed")
 }
 
 #[cfg(test)]
@@ -143,7 +155,7 @@ mod tests {
             utf_16(TEXT, u16::to_le_bytes),
             utf_16(TEXT, u16::to_be_bytes),
         ] {
-            assert_eq!(decode(bytes.clone()).as_deref(), Ok(TEXT), "{bytes:?}");
+            assert_eq!(decode(bytes.clone()).unwrap(), TEXT, "{bytes:?}");
         }
     }
 
@@ -154,15 +166,15 @@ mod tests {
 
     #[test]
     fn binary_and_damaged_files_are_refused() {
-        assert!(decode(b"\x1f\x8b\x08\0\0".into()).unwrap_err().contains("not text"));
-        assert!(decode(b"\xff\xfe\0\0a\0\0\0".into()).unwrap_err().contains("not text"));
-        assert!(decode(b"\xff\xfea\0b".into()).unwrap_err().contains("UTF-16"));
+        assert!(decode(b"\x1f\x8b\x08\0\0".into()).unwrap_err().to_string().contains("not text"));
+        assert!(decode(b"\xff\xfe\0\0a\0\0\0".into()).unwrap_err().to_string().contains("not text"));
+        assert!(decode(b"\xff\xfea\0b".into()).unwrap_err().to_string().contains("UTF-16"));
     }
 
     #[test]
     fn an_endless_device_is_refused_without_reading_to_the_limit() {
         let error = read_text(Path::new("/dev/zero"), u64::MAX).unwrap_err();
-        assert!(error.0.starts_with("/dev/zero: is not text"), "{error}");
+        assert!(error.to_string().starts_with("/dev/zero: is not text"), "{error}");
     }
 
     #[test]
@@ -170,6 +182,6 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, "x".repeat(5000)).unwrap();
         assert_eq!(read_text(file.path(), 5000).unwrap().len(), 5000);
-        assert!(read_text(file.path(), 4999).unwrap_err().0.contains("limit of 4999 bytes"));
+        assert!(read_text(file.path(), 4999).unwrap_err().to_string().contains("limit of 4999 bytes"));
     }
 }

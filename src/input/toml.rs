@@ -2,15 +2,15 @@
 
 use toml::de::{DeTable, DeValue};
 
-use super::tree::{Fault, MAX_DEPTH, Node, Value, key_in, too_deep};
+use super::tree::{MAX_DEPTH, Node, SyntaxError, Value, key_in, too_deep};
 use super::wording::excerpt;
 
-pub fn parse(text: &str) -> Result<Node, Fault> {
+pub fn parse(text: &str) -> Result<Node, SyntaxError> {
     let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
     let table = DeTable::parse(text).map_err(|error| {
         let line = lines.at(error.span().map_or(0, |span| span.start).min(text.trim_end().len()));
         let problem = explain(error.message(), text.lines().nth(line - 1).unwrap_or_default().trim());
-        Fault { line, key: String::new(), problem }
+        SyntaxError { line, key: String::new(), problem }
     })?;
     lines.convert(DeValue::Table(table.into_inner()), 0, "", 0)
 }
@@ -40,21 +40,21 @@ impl Lines {
         self.0.partition_point(|&end| end < offset) + 1
     }
 
-    fn convert(&self, value: DeValue<'_>, offset: usize, key: &str, depth: usize) -> Result<Node, Fault> {
+    fn convert(&self, value: DeValue<'_>, offset: usize, key: &str, depth: usize) -> Result<Node, SyntaxError> {
         let line = self.at(offset);
-        let fault = |problem: String| Fault { line, key: key.into(), problem };
+        let refusal = |problem: String| SyntaxError { line, key: key.into(), problem };
         let value = match value {
-            DeValue::Array(_) | DeValue::Table(_) if depth >= MAX_DEPTH => return Err(fault(too_deep())),
+            DeValue::Array(_) | DeValue::Table(_) if depth >= MAX_DEPTH => return Err(refusal(too_deep())),
             DeValue::Boolean(flag) => Value::Bool(flag),
             DeValue::String(text) => Value::Text(text.into_owned()),
             DeValue::Datetime(date) => Value::Text(date.to_string()),
             DeValue::Integer(number) => match i64::from_str_radix(number.as_str(), number.radix()) {
                 Ok(number) => Value::Integer(number),
-                Err(_) => return Err(fault(format!("{} is too large; check it", excerpt(&number.to_string())))),
+                Err(_) => return Err(refusal(format!("{} is too large; check it", excerpt(&number.to_string())))),
             },
             DeValue::Float(number) => match number.as_str().parse::<f64>() {
                 Ok(number) if number.is_finite() => Value::Float(number),
-                _ => return Err(fault(format!("{} is not a finite number; give one", excerpt(number.as_str())))),
+                _ => return Err(refusal(format!("{} is not a finite number; give one", excerpt(number.as_str())))),
             },
             DeValue::Array(items) => {
                 let items = items.into_iter().enumerate().map(|(index, item)| {

@@ -29,8 +29,9 @@ pub enum Value {
 }
 
 /// Why a text is not a tree.
-#[derive(Debug)]
-pub struct Fault {
+#[derive(Debug, thiserror::Error)]
+#[error("{problem}")]
+pub struct SyntaxError {
     pub line: usize,
     /// Empty when no key is to blame.
     pub key: String,

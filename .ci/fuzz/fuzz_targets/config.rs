@@ -9,6 +9,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(text) = decode(bytes.to_vec()) else { return };
     match Config::from_toml(&text) {
         Ok(config) => assert_eq!(Config::from_toml(&config.to_string()).unwrap(), config),
-        Err(error) => assert!(error.0.starts_with("config.toml") && !error.0.contains(char::is_control), "{error}"),
+        Err(error) => {
+let message = error.to_string();
+assert!(message.starts_with("config.toml") && !message.contains(char::is_control), "{message}");
+}
     }
 });

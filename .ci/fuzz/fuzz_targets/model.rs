@@ -30,7 +30,8 @@ enum Distribution {
 }
 
 fn check(error: InputError) {
-    assert!(error.0.starts_with("model") && !error.0.contains(char::is_control), "{error}");
+    let message = error.to_string();
+assert!(message.starts_with("model") && !message.contains(char::is_control), "{message}");
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

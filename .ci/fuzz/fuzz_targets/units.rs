@@ -7,10 +7,10 @@ use fluidfreq::internals::units::{format_duration, format_frequency, parse_durat
 libfuzzer_sys::fuzz_target!(|text: &str| {
     match parse_duration(text) {
         Ok(duration) => assert_eq!(parse_duration(&format_duration(duration)), Ok(duration)),
-        Err(message) => assert!(!message.contains(char::is_control)),
+        Err(error) => assert!(!error.to_string().contains(char::is_control)),
     }
     match parse_frequency(text) {
         Ok(frequency) => assert_eq!(parse_frequency(&format_frequency(frequency)), Ok(frequency)),
-        Err(message) => assert!(!message.contains(char::is_control)),
+        Err(error) => assert!(!error.to_string().contains(char::is_control)),
     }
 });
