@@ -24,10 +24,11 @@
 
 mod basis;
 mod clearing;
+mod low_levels;
 mod model;
 mod ramp;
+mod repeating_levels;
 mod solution;
-mod sweep;
 
 pub use basis::Term;
 pub use model::Model;

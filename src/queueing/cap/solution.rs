@@ -1,6 +1,6 @@
 //! The stationary law of a chain, in scalar form.
 
-use super::sweep::Sequences;
+use super::repeating_levels::Sequences;
 use super::{Term, basis};
 use crate::queueing::{Error, Result};
 

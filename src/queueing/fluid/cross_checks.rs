@@ -2,10 +2,11 @@
 
 use rand::prelude::*;
 
+use super::buffer::Buffer;
 use super::doubling::Layers;
 use super::method::{Measure, Method, Tail};
-use super::model::{Buffer, spectral};
 use super::source::Source;
+use super::spectral;
 
 const SEEDS: u64 = 25;
 
@@ -93,7 +94,7 @@ fn for_cases(kinds: &[Kind], check: impl Fn(&Case, &dyn Method, &str)) {
         let mut checked = 0;
         for seed in 0..SEEDS {
             let case = case(kind, seed);
-            if let Some(method) = spectral(&case.buffer) {
+            if let Some(method) = spectral::prepare(&case.buffer) {
                 check(&case, method.as_ref(), &format!("{kind:?} with seed {seed}"));
                 checked += 1;
             }
@@ -173,7 +174,8 @@ fn both_methods_give_the_reference_slopes_of_the_papers_example() {
     let generator: Vec<Vec<f64>> = serde_json::from_value(example["input"]["generator"].clone()).unwrap();
     let source = Source::new(&generator, &list("input", "input_rates")).unwrap();
     let buffer = Buffer::new(&source, &list("input", "speeds"), &list("input", "power")).unwrap();
-    let methods: [(&dyn Method, f64); 2] = [(&*spectral(&buffer).unwrap(), 1e-7), (&Layers::new(&buffer), 1e-4)];
+    let methods: [(&dyn Method, f64); 2] =
+        [(&*spectral::prepare(&buffer).unwrap(), 1e-7), (&Layers::new(&buffer), 1e-4)];
     for (method, tolerance) in methods {
         let measures = measure(&buffer, method, &[1.0, 2.0, 3.0], &[Tail { backlog: 10.0, weight: 1.0 }]);
         for (measure, key) in measures.iter().zip(["d_cost_dx", "d_tail_dx"]) {

@@ -1,8 +1,8 @@
 //! The paper's semi-Markov process, for those who want more than long-run shares.
 
-use super::doubling::Layers;
-use super::kernel::Kernel;
-use super::model::Buffer;
+use super::buffer::Buffer;
+use super::doubling::{Kernel, Layers};
+use super::model::Model;
 use crate::queueing::{Error, Result};
 
 /// The buffer seen only when its level reaches a threshold, or its source jumps while it rests on
@@ -16,8 +16,20 @@ pub struct EmbeddedChain {
     places: Vec<usize>,
 }
 
+impl Model {
+    /// The sojourn times and the embedded chain of the paper's semi-Markov process.
+    ///
+    /// # Errors
+    /// As for [`Model::evaluate`], and if the source has a transient state or the level never reaches
+    /// a threshold.
+    pub fn embedded_chain(&self, thresholds: &[f64]) -> Result<EmbeddedChain> {
+        self.buffer.check_thresholds("thresholds", thresholds)?;
+        EmbeddedChain::new(&self.buffer, thresholds)
+    }
+}
+
 impl EmbeddedChain {
-    pub(super) fn new(buffer: &Buffer, thresholds: &[f64]) -> Result<Self> {
+    fn new(buffer: &Buffer, thresholds: &[f64]) -> Result<Self> {
         let states = buffer.source.states();
         let places = buffer.source.places().filter(|_| states > 1).ok_or_else(|| {
             Error::malformed("generator", "an embedded chain needs two or more states that all reach each other")

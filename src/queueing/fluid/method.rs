@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use super::model::Buffer;
+use super::buffer::Buffer;
 use super::solution::Solution;
 use crate::queueing::Result;
 

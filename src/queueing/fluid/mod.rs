@@ -19,31 +19,21 @@
 //! # Ok::<(), fluidfreq::queueing::Error>(())
 //! ```
 
+mod buffer;
 #[cfg(test)]
 mod cross_checks;
-mod dense;
+mod density;
 mod doubling;
-mod eigen;
 mod embedded;
-mod exponential;
-mod gradient;
-mod kernel;
-mod kinks;
 mod method;
 mod model;
 mod optimise;
-mod passage;
-mod problem;
-mod quadratic;
-mod search;
 mod solution;
 mod source;
-mod spectrum;
-mod step;
-mod sweep;
+mod spectral;
 
 pub use embedded::EmbeddedChain;
 pub use model::Model;
-pub use search::{Optimum, Search};
+pub use optimise::{Optimum, Search};
 pub use solution::Solution;
 pub use source::Source;

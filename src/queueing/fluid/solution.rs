@@ -1,12 +1,7 @@
 //! The steady state under one set of thresholds.
 
-use std::sync::Arc;
-
-use nalgebra::DVector;
-
-use super::exponential::Exponential;
-use super::model::{Buffer, level};
-use super::passage::Layer;
+use super::buffer::{Buffer, level};
+use super::density::Density;
 use crate::queueing::{Error, Result};
 
 /// How far the fluid served may be from the fluid that arrives, relative to the latter.
@@ -24,15 +19,6 @@ pub struct Solution {
     mean_power: f64,
     served: f64,
     density: Density,
-}
-
-/// What is known of the level inside the regions.
-#[derive(Clone, Debug)]
-pub(super) enum Density {
-    /// The terms of the density, each with its region.
-    Terms(Vec<(usize, Exponential)>),
-    /// How often each region is entered, by moving state.
-    Passages { layers: Arc<[Layer]>, entering: Vec<DVector<f64>> },
 }
 
 impl Solution {
@@ -74,18 +60,8 @@ impl Solution {
         let region = self.thresholds.partition_point(|&threshold| threshold <= backlog);
         let above: f64 = self.edge_time[region + 1..].iter().chain(&self.region_time[region + 1..]).sum();
         let (bottom, top) = (level(&self.thresholds, region), level(&self.thresholds, region + 1));
-        let within = if backlog < top { self.time_above(region, backlog - bottom, top - bottom) } else { 0.0 };
+        let within = if backlog < top { self.density.time_above(region, backlog - bottom, top - bottom) } else { 0.0 };
         (above + within.max(0.0)).min(1.0)
-    }
-
-    fn time_above(&self, region: usize, height: f64, width: f64) -> f64 {
-        match &self.density {
-            Density::Terms(terms) => {
-                let own = terms.iter().filter(|(owner, _)| *owner == region);
-                own.map(|(_, term)| term.integral_above(height, width)).sum()
-            }
-            Density::Passages { layers, entering } => entering[region].dot(&layers[region].time_above(height, width)),
-        }
     }
 
     /// A solution with no time in it yet. A method adds its regions and rests, then calls `finish`.

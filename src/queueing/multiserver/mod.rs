@@ -18,17 +18,11 @@
 //! ```
 
 mod exact;
-mod layout;
 mod model;
-mod narrow;
 mod policy;
 mod simulation;
-mod solution;
-mod system;
-mod work;
 
+pub use exact::Solution;
 pub use model::Model;
 pub use policy::Policy;
-pub use simulation::{Estimates, Simulation};
-pub use solution::Solution;
-pub use work::Work;
+pub use simulation::{Estimates, Simulation, Work};

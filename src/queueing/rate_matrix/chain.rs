@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{pair, reduction, two_phase};
+use super::{Drift, reduction, two_by_two, two_phase};
 use crate::queueing::{Error, Result, check, markov};
 
 pub(super) const MAX_PHASES: usize = 512;
@@ -13,27 +13,6 @@ const MAX_BLOCKS: usize = 1024;
 pub struct Chain {
     /// With an exact diagonal.
     pub(super) blocks: Vec<DMatrix<f64>>,
-}
-
-/// How fast the level moves far from level 0, in levels per unit of time.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Drift {
-    /// The mean rate of rising.
-    pub up: f64,
-    /// The mean rate of falling.
-    pub down: f64,
-}
-
-impl Drift {
-    /// Whether the chain has a stationary law (Neuts' condition).
-    pub fn is_stable(&self) -> bool {
-        self.up < self.down
-    }
-
-    pub(in crate::queueing) fn require_stable(self) -> Result<()> {
-        if self.is_stable() { Ok(()) } else { Err(Error::Unstable { arriving: self.up, served: self.down }) }
-    }
 }
 
 impl Chain {
@@ -69,7 +48,7 @@ impl Chain {
     pub fn drift(&self) -> Drift {
         let falling = self.blocks.iter().enumerate().skip(2).map(|(k, block)| block * (k - 1) as f64).sum();
         let changes = self.blocks.iter().sum();
-        reduction::drift(&changes, &markov::row_totals(&self.blocks[0]), &markov::row_totals(&falling))
+        Drift::of(&changes, &markov::row_totals(&self.blocks[0]), &markov::row_totals(&falling))
     }
 
     /// The bound `|det A_0 / det(A_2 + ... + A_N)|` on `|det R|`, or `None` where the denominator
@@ -115,7 +94,7 @@ impl Chain {
 
     fn closed_form(&self) -> Result<DMatrix<f64>> {
         let unit = self.blocks[1].amax();
-        let blocks: Vec<pair::Square> =
+        let blocks: Vec<two_by_two::Square> =
             self.blocks.iter().map(|block| [0, 1].map(|i| [0, 1].map(|j| block[(i, j)] / unit))).collect();
         let r = match blocks[..] {
             [up, local, down] => two_phase::two_phase(up, local, down)?,

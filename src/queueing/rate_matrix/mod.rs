@@ -19,11 +19,13 @@
 
 mod boundary;
 mod chain;
+mod drift;
 pub(super) mod geometric;
-pub(super) mod pair;
 pub(super) mod reduction;
+pub(super) mod two_by_two;
 mod two_phase;
 
 pub use boundary::{Boundary, Stationary};
-pub use chain::{Chain, Drift, Solution};
+pub use chain::{Chain, Solution};
+pub use drift::Drift;
 pub use two_phase::two_phase;

@@ -1,22 +1,8 @@
-//! The stability test, and the rate matrix of any number of phases by cyclic reduction.
+//! The rate matrix of any number of phases by cyclic reduction.
 
 use nalgebra::DMatrix;
 
-use super::Drift;
 use crate::queueing::{Error, Result, markov};
-
-/// The mean rates of rising and falling far from level 0, given those of each phase and the rates
-/// between phases. Where the phases fall into classes that never meet, the most loaded class counts.
-pub fn drift(changes: &DMatrix<f64>, up: &[f64], down: &[f64]) -> Drift {
-    let of_class = |class: Vec<usize>| {
-        let law = markov::stationary(changes.select_rows(&class).select_columns(&class));
-        let mean = |rates: &[f64]| class.iter().zip(&law).map(|(&phase, time)| time * rates[phase]).sum();
-        Drift { up: mean(up), down: mean(down) }
-    };
-    let load = |drift: &Drift| if drift.down > 0.0 { drift.up / drift.down } else { f64::INFINITY };
-    let classes = markov::closed_classes(changes).into_iter().map(of_class);
-    classes.max_by(|a, b| load(a).total_cmp(&load(b))).unwrap_or(Drift { up: 0.0, down: 0.0 })
-}
 
 /// The rate matrix of a stable quasi-birth-death chain. The diagonal of `local` is ignored.
 ///

@@ -9,7 +9,7 @@
 //!
 //! Once the eigenvalues are known, the Cayley-Hamilton theorem makes the equation for `R` linear.
 
-use super::pair::{self, Square};
+use super::two_by_two::{self, Square};
 use crate::queueing::{Error, Result, check, search};
 
 /// The rate matrix of a quasi-birth-death chain with two phases. It allocates only to describe a
@@ -37,19 +37,20 @@ pub fn two_phase(up: [[f64; 2]; 2], local: [[f64; 2]; 2], down: [[f64; 2]; 2]) -
     if !rates.iter().fold(true, |fine, rate| fine & (0.0..f64::INFINITY).contains(rate)) {
         check::non_negative("blocks", rates)?;
     }
-    let all = pair::plus(pair::plus(up, 1.0, local), 1.0, down);
-    require_stable([all[0][1], all[1][0]], up.map(pair::total), down.map(pair::total))?;
+    let all = two_by_two::plus(two_by_two::plus(up, 1.0, local), 1.0, down);
+    require_stable([all[0][1], all[1][0]], up.map(two_by_two::total), down.map(two_by_two::total))?;
 
     // R does not depend on the unit of time, and in this one products of rates cannot overflow.
-    let unit = 1.0 / pair::total(all[0]).max(pair::total(all[1]));
-    let (up, mut local, down) = (pair::scaled(unit, up), pair::scaled(unit, local), pair::scaled(unit, down));
-    local[0][0] = -unit * pair::total(all[0]);
-    local[1][1] = -unit * pair::total(all[1]);
+    let unit = 1.0 / two_by_two::total(all[0]).max(two_by_two::total(all[1]));
+    let (up, mut local, down) =
+        (two_by_two::scaled(unit, up), two_by_two::scaled(unit, local), two_by_two::scaled(unit, down));
+    local[0][0] = -unit * two_by_two::total(all[0]);
+    local[1][1] = -unit * two_by_two::total(all[1]);
 
     // The cubic a_3 z^3 + ... + a_0 has a third root outside the unit circle, of either sign, or at
     // infinity. Its reciprocal s is always in [-1, 1], and dividing it out needs neither a_3 nor a_0
     // to be nonzero.
-    let (u, d) = (up.map(pair::total), down.map(pair::total));
+    let (u, d) = (up.map(two_by_two::total), down.map(two_by_two::total));
     let mixed = |block: Square, rates: [f64; 2]| block[0][1] * rates[1] + block[1][0] * rates[0];
     let cross = u[0] * d[1] + u[1] * d[0];
     let a0 = up[0][1] * up[1][0] - up[0][0] * up[1][1];
@@ -66,8 +67,11 @@ pub fn two_phase(up: [[f64; 2]; 2], local: [[f64; 2]; 2], down: [[f64; 2]; 2]) -
     let leading = a2 + s * middle;
     // R^2 = trace R - determinant I.
     let (trace, determinant) = (-middle / leading, a0 / leading);
-    let constant = pair::plus(up, -determinant, down);
-    let r = tidy(pair::product(constant, pair::scaled(-1.0, pair::inverse(pair::plus(local, trace, down)))));
+    let constant = two_by_two::plus(up, -determinant, down);
+    let r = tidy(two_by_two::product(
+        constant,
+        two_by_two::scaled(-1.0, two_by_two::inverse(two_by_two::plus(local, trace, down))),
+    ));
 
     // As much must flow down across a cut between two levels as flows up.
     let balanced = |i: usize| (r[i][0] * d[0] + r[i][1] * d[1] - u[i]).abs() <= 1e-6 * (u[0] + u[1]);
@@ -80,7 +84,7 @@ fn require_stable(leaving: [f64; 2], up: [f64; 2], down: [f64; 2]) -> Result<()>
         let (arriving, served) = (first * up[0] + second * up[1], first * down[0] + second * down[1]);
         if arriving < served { Ok(()) } else { Err(Error::Unstable { arriving, served }) }
     };
-    let changes = pair::total(leaving);
+    let changes = two_by_two::total(leaving);
     if changes > 0.0 {
         require(leaving[1] / changes, leaving[0] / changes)
     } else {
@@ -121,10 +125,10 @@ pub(super) fn any_order(blocks: &[Square]) -> Square {
         let mut v = vec![0.0; blocks.len() - 1];
         let mut falling = 0.0;
         for k in (1..v.len()).rev() {
-            falling += pair::total(blocks[k + 1][i]);
+            falling += two_by_two::total(blocks[k + 1][i]);
             v[k] = falling;
         }
-        v[0] = -pair::total(blocks[0][i]);
+        v[0] = -two_by_two::total(blocks[0][i]);
         v
     });
     // det A(z) / (z - 1), of degree 2N - 1, lowest power first.
@@ -146,11 +150,11 @@ pub(super) fn any_order(blocks: &[Square]) -> Square {
     let (mut a, mut b) = (0.0, 1.0);
     let (mut linear, mut constant) = ([[0.0; 2]; 2], [[0.0; 2]; 2]);
     for &block in blocks {
-        linear = pair::plus(linear, a, block);
-        constant = pair::plus(constant, -b, block);
+        linear = two_by_two::plus(linear, a, block);
+        constant = two_by_two::plus(constant, -b, block);
         (a, b) = ((larger + smaller) * a + b, -larger * smaller * a);
     }
-    tidy(pair::product(constant, pair::inverse(linear)))
+    tidy(two_by_two::product(constant, two_by_two::inverse(linear)))
 }
 
 fn multiply(a: &[f64], b: &[f64]) -> Vec<f64> {

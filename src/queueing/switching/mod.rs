@@ -20,7 +20,7 @@ pub(super) mod optimise;
 
 pub use optimise::Limit;
 
-use super::rate_matrix::{pair, two_phase};
+use super::rate_matrix::{two_by_two, two_phase};
 use super::{Error, Result, check};
 
 /// The load and the server, without a policy.
@@ -53,23 +53,23 @@ impl Model {
     pub fn solve(&self, p_up: f64, p_down: f64) -> Result<Solution> {
         let (on_arrival, on_departure) = optimise::policy(p_up, p_down)?;
         let [slow, fast] = self.service_rates;
-        let down = pair::product([[slow, 0.0], [0.0, fast]], on_departure);
-        let r = two_phase(pair::scaled(self.arrival_rate, on_arrival), [[0.0; 2]; 2], down)?;
+        let down = two_by_two::product([[slow, 0.0], [0.0, fast]], on_departure);
+        let r = two_phase(two_by_two::scaled(self.arrival_rate, on_arrival), [[0.0; 2]; 2], down)?;
 
         // Watched only while empty, the speed changes at the rates R A_2. Level n is level 0 times R^n.
-        let changes = pair::product(r, down);
+        let changes = two_by_two::product(r, down);
         let changing = changes[1][0] + changes[0][1];
         let empty = [changes[1][0] / changing, changes[0][1] / changing];
-        let sum = pair::geometric_sum(r);
-        let busy = pair::times(pair::times(empty, r), sum);
-        let total = 1.0 + pair::total(busy);
+        let sum = two_by_two::geometric_sum(r);
+        let busy = two_by_two::times(two_by_two::times(empty, r), sum);
+        let total = 1.0 + two_by_two::total(busy);
         let (empty, busy) = (empty.map(|time| time / total), busy.map(|time| time / total));
-        let mean_jobs = pair::total(pair::times(busy, sum));
+        let mean_jobs = two_by_two::total(two_by_two::times(busy, sum));
         if !(mean_jobs.is_finite() && mean_jobs >= 0.0 && total >= 1.0) {
             return Err(Error::NoConvergence { what: "the sum over all levels" });
         }
         check::balanced("the sum over all levels", self.arrival_rate, slow * busy[0] + fast * busy[1])?;
-        let mean_power = self.power[0] * pair::total(empty) + self.power[1] * busy[0] + self.power[2] * busy[1];
+        let mean_power = self.power[0] * two_by_two::total(empty) + self.power[1] * busy[0] + self.power[2] * busy[1];
         Ok(Solution { p_up, p_down, r, empty, busy, mean_jobs, mean_power })
     }
 
@@ -88,7 +88,7 @@ impl Model {
 pub struct Solution {
     p_up: f64,
     p_down: f64,
-    r: pair::Square,
+    r: two_by_two::Square,
     empty: [f64; 2],
     busy: [f64; 2],
     mean_jobs: f64,
@@ -133,12 +133,12 @@ impl Solution {
 
     /// The share of time with more than `jobs` jobs.
     pub fn tail(&self, jobs: usize) -> f64 {
-        pair::total(self.tail_at_speed(jobs))
+        two_by_two::total(self.tail_at_speed(jobs))
     }
 
     /// The share of time with more than `jobs` jobs, slow and fast.
     pub fn tail_at_speed(&self, jobs: usize) -> [f64; 2] {
-        pair::advance(self.busy, self.r, jobs)
+        two_by_two::advance(self.busy, self.r, jobs)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The cheapest pair of switching probabilities within a limit, for one server or several.
 
-use crate::queueing::rate_matrix::pair::Square;
+use crate::queueing::rate_matrix::two_by_two::Square;
 use crate::queueing::search::{self, Crossing};
 use crate::queueing::{Error, Result, check};
 

@@ -1,15 +1,15 @@
-//! The method for models without usable eigenvectors: passages by doubling, then the semi-Markov
-//! process itself. It is as exact as spectral expansion, and far slower.
+//! Long-run shares from the visits to the edges, and their derivatives by differences.
 
 use std::sync::Arc;
 
 use nalgebra::DVector;
 
 use super::kernel::{Kernel, entries};
-use super::method::{Measure, Method, Solver, Tail};
-use super::model::{Buffer, level};
-use super::passage::{Layer, Passage};
-use super::solution::{Density, Solution};
+use crate::queueing::fluid::buffer::{Buffer, level};
+use crate::queueing::fluid::density::Density;
+use crate::queueing::fluid::density::passage::{Layer, Passage};
+use crate::queueing::fluid::method::{Measure, Method, Solver, Tail};
+use crate::queueing::fluid::solution::Solution;
 use crate::queueing::{Result, check};
 
 /// A search differentiates numerically, at a cost that grows with the square of the speeds.
@@ -19,7 +19,7 @@ const NUDGE: f64 = 1e-8;
 
 /// The layer of each speed.
 #[derive(Debug)]
-pub(super) struct Layers(pub Arc<[Layer]>);
+pub struct Layers(pub Arc<[Layer]>);
 
 impl Layers {
     pub fn new(buffer: &Buffer) -> Self {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::method::{Measure, Solver};
-use super::model::Buffer;
 use super::search::{Optimum, Search};
+use crate::queueing::fluid::buffer::Buffer;
+use crate::queueing::fluid::method::{Measure, Solver};
 use crate::queueing::{Error, Result};
 
 /// The search in its own variables: how far each free threshold is above its lowest place.

@@ -1,12 +1,12 @@
 //! Integrals of the exponentials that make up the density in a region.
 
-pub(super) type Complex = nalgebra::Complex<f64>;
+pub type Complex = nalgebra::Complex<f64>;
 
 /// Below this size of exponent, differences of exponentials cancel and a series takes over.
 const SMALL: f64 = 0.02;
 
 /// `e^z`, in real arithmetic when `z` is real.
-pub(super) fn exp(z: Complex) -> Complex {
+pub fn exp(z: Complex) -> Complex {
     let size = z.re.exp();
     if z.im == 0.0 || size == 0.0 {
         return size.into();
@@ -20,7 +20,7 @@ pub(super) fn exp(z: Complex) -> Complex {
 /// It is held by its values at both ends and always extended from the larger one, so nothing
 /// overflows however wide the region is. In the unbounded region `top` is 0.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Exponential {
+pub struct Exponential {
     pub rate: Complex,
     pub bottom: Complex,
     pub top: Complex,

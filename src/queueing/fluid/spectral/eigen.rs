@@ -3,7 +3,7 @@
 use nalgebra::{ComplexField, DMatrix, Schur};
 
 use super::dense::{Matrix, Row, add_scaled, combine, dot, inverse, scaled};
-use super::exponential::Complex;
+use crate::queueing::fluid::density::exponential::Complex;
 
 /// The largest error in an eigenpair's equation, relative to the size of its terms.
 const RESIDUAL_LIMIT: f64 = 1e-11;

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 
 use super::work::Sampler;
-use super::{Model, Policy};
+use crate::queueing::multiserver::{Model, Policy};
 
 pub(super) struct System<'a> {
     model: &'a Model,

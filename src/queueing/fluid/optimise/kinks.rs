@@ -3,8 +3,8 @@
 //! The density drops across a threshold, so the slope of `P(X > b)` jumps up as the threshold passes
 //! `b`. Optimal thresholds often sit exactly there, and a smooth model would zigzag around them.
 
-use super::method::Tail;
 use super::problem::Point;
+use crate::queueing::fluid::method::Tail;
 
 /// The kinks that one threshold meets as it moves.
 pub(super) struct Kinks<'a> {

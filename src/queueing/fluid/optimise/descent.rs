@@ -1,16 +1,12 @@
-//! The cheapest thresholds under a tail limit, by sequential quadratic programming.
-//!
-//! The constraint is the logarithm of the tail, which is close to linear in the thresholds. In these
-//! variables the Hessian of the Lagrangian is close to diagonal and the sweep estimates that
-//! diagonal, so the first step from a warm start is already nearly Newton's; BFGS learns the rest.
+//! The iteration: plan a step, shorten it until it gains, and end within the limit.
 
-use super::method::{Measure, Solver};
-use super::model::Buffer;
 use super::problem::{Point, Problem};
 use super::quadratic::dot;
 use super::search::{Optimum, Search};
 use super::step::Step;
 use crate::queueing::Result;
+use crate::queueing::fluid::method::Measure;
+use crate::queueing::fluid::model::Model;
 
 /// The share of the predicted fall in merit that a step must achieve.
 const SUFFICIENT_FALL: f64 = 1e-3;
@@ -21,10 +17,21 @@ const MARGINS: (f64, f64) = (1e-10, 0.02);
 /// How far the diagonal estimate may disagree with a learnt model that sees nothing left to gain.
 const DISAGREEMENT: f64 = 10.0;
 
-pub(super) fn run<'a>(buffer: &Buffer, solver: Box<dyn Solver + 'a>, search: &'a Search) -> Result<Optimum> {
-    let mut problem = Problem::new(buffer, solver, search);
-    let converged = problem.free.is_empty() || problem.room == 0.0 || Descent::new(&problem).run(&mut problem);
-    problem.finish(converged)
+impl Model {
+    /// The thresholds of least mean power among those that `search` allows.
+    ///
+    /// The search is local. However it ends, it returns the cheapest thresholds that it has
+    /// evaluated and found within the limit.
+    ///
+    /// # Errors
+    /// [`Error::Infeasible`](crate::queueing::Error::Infeasible) if even the lowest thresholds break
+    /// the limit, and others if a setting is out of range.
+    pub fn optimise(&self, search: &Search) -> Result<Optimum> {
+        search.check(&self.buffer)?;
+        let mut problem = Problem::new(&self.buffer, self.solver(), search);
+        let converged = problem.free.is_empty() || problem.room == 0.0 || Descent::new(&problem).run(&mut problem);
+        problem.finish(converged)
+    }
 }
 
 /// The state of the iteration.

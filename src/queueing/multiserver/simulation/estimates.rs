@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::system::System;
-use super::work::Sampler;
-use super::{Model, Policy, Work, policy};
+use super::work::{Sampler, Work};
+use crate::queueing::multiserver::{Model, Policy, policy};
 use crate::queueing::regenerative::{Interval, Ratio};
 use crate::queueing::{Error, Result, check, markov};
 

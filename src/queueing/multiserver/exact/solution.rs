@@ -1,8 +1,8 @@
 //! The exact long-run averages.
 
-use super::Model;
+use crate::queueing::multiserver::Model;
 use crate::queueing::rate_matrix::geometric::Geometric;
-use crate::queueing::rate_matrix::pair::{self, Row, Square};
+use crate::queueing::rate_matrix::two_by_two::{self, Row, Square};
 use crate::queueing::{Error, Result, check};
 
 /// The long-run averages of a [`Model`] under one policy.
@@ -111,7 +111,9 @@ impl Solution {
     pub fn tail(&self, jobs: usize) -> f64 {
         match (jobs.checked_sub(self.level_time.len() - 2), &self.upper) {
             (None, _) => self.level_time[jobs + 1..].iter().sum(),
-            (Some(beyond), Upper::Pair { time, r }) => pair::total(pair::advance(*time, *r, beyond)) / self.total,
+            (Some(beyond), Upper::Pair { time, r }) => {
+                two_by_two::total(two_by_two::advance(*time, *r, beyond)) / self.total
+            }
             (Some(beyond), Upper::Any(upper)) => upper.time_from(beyond) / self.total,
         }
     }

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use super::layout::Layout;
 use super::solution::{Solution, Upper};
-use super::{Model, Policy, policy};
+use crate::queueing::multiserver::{Model, Policy, policy};
 use crate::queueing::rate_matrix::geometric::Geometric;
 use crate::queueing::rate_matrix::{Drift, reduction};
 use crate::queueing::search::Crossing;
@@ -39,7 +39,7 @@ impl Blocks<'_> {
     /// The rates of arrival and departure while the queue never runs out.
     pub fn saturated(&self, arrival_rate: f64) -> Drift {
         let (up, down) = (self.arrival(self.top()) * arrival_rate, self.down_to(self.top()));
-        reduction::drift(&(&up + &down), &markov::row_totals(&up), &markov::row_totals(&down))
+        Drift::of(&(&up + &down), &markov::row_totals(&up), &markov::row_totals(&down))
     }
 
     /// The arrival rate that equals its own saturated throughput. Arrivals change the speed, so the

@@ -11,9 +11,9 @@
 //! sweep serve again. It is held in the scale of each edge, where it neither overflows nor vanishes.
 
 use super::dense::{Row, add_scaled, apply, combine, dot, scaled};
-use super::method::{Measure, Tail};
 use super::spectrum::Spectrum;
 use super::sweep::{Edge, Region, Sweep};
+use crate::queueing::fluid::method::{Measure, Tail};
 
 /// One value for the power and one for the tails, which share the sweeps.
 type Both<T> = [T; 2];

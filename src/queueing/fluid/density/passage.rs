@@ -4,7 +4,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::source::Source;
+use crate::queueing::fluid::source::Source;
 
 /// A thin layer changes the state of the source at most this often, on average.
 const THIN: f64 = 0.125;
@@ -16,7 +16,7 @@ const MAX_DOUBLINGS: i32 = 2100;
 
 /// The source as seen at one speed, without the states in which the level stands still.
 #[derive(Debug)]
-pub(super) struct Layer {
+pub struct Layer {
     /// The states in which the level moves. The first `rising` of them go up.
     pub moving: Vec<usize>,
     pub rising: usize,
@@ -29,7 +29,7 @@ pub(super) struct Layer {
 
 /// Rising states enter a layer at the bottom and leave it at the top; falling states the reverse.
 #[derive(Clone, Debug)]
-pub(super) struct Passage {
+pub struct Passage {
     width: f64,
     /// The law of the state on leaving, by the state on entering.
     pub exit: DMatrix<f64>,

@@ -1,4 +1,4 @@
-//! Spectral expansion: one sweep down the regions and one up.
+//! The steady state, from one sweep down the regions and one up.
 //!
 //! Going down, each edge learns in which state the level comes back after rising from it. That fixes
 //! the mix of modes in the region below for any flux entering at its bottom. The lowest edge is then
@@ -10,42 +10,9 @@
 use std::ops::Range;
 
 use super::dense::{Matrix, Row, absorb, add_scaled, apply, combine, dot, inverse};
-use super::exponential::{Complex, Exponential, exp};
-use super::gradient::Adjoint;
-use super::method::{Measure, Method, Solver, Tail};
-use super::model::{Buffer, level};
-use super::solution::{Density, Solution, check_balance};
 use super::spectrum::Spectrum;
-use crate::queueing::Result;
-
-/// The spectrum of each live region, for sources of up to `N` states.
-#[derive(Debug)]
-pub(super) struct Spectra<const N: usize> {
-    generator: Matrix<N>,
-    regions: Vec<Spectrum<N>>,
-}
-
-impl<const N: usize> Spectra<N> {
-    pub fn new(buffer: &Buffer) -> Option<Self> {
-        let source = &buffer.source;
-        let entry = |u: usize, v: usize| source.generator.get((u, v)).copied().unwrap_or(0.0);
-        let generator = std::array::from_fn(|u| std::array::from_fn(|v| entry(u, v)));
-        let mut regions = Vec::with_capacity(buffer.live.len());
-        for &speed in &buffer.speeds[buffer.live.clone()] {
-            regions.push(Spectrum::new(source, &generator, speed)?);
-        }
-        let unbounded = regions.last().filter(|_| buffer.live.end == buffer.speeds.len());
-        unbounded.is_none_or(|top| top.slow_rate() < 0.0).then_some(Self { generator, regions })
-    }
-}
-
-impl<const N: usize> Method for Spectra<N> {
-    fn solver<'a>(&'a self, buffer: &'a Buffer) -> Box<dyn Solver + 'a> {
-        let regions = self.regions.iter().map(Region::new).collect();
-        let edges = (buffer.live.start..=buffer.live.end).map(|index| Edge::new(buffer, index)).collect();
-        Box::new(Sweep { buffer, generator: &self.generator, regions, edges, adjoint: Adjoint::default() })
-    }
-}
+use crate::queueing::fluid::buffer::{Buffer, level};
+use crate::queueing::fluid::density::exponential::{Complex, Exponential, exp};
 
 /// The live regions and the edges around them: `regions[k]` lies between `edges[k]` and
 /// `edges[k + 1]`. An unbounded region has an edge at infinity, where nothing happens.
@@ -54,7 +21,6 @@ pub(super) struct Sweep<'a, const N: usize> {
     generator: &'a Matrix<N>,
     pub regions: Vec<Region<'a, N>>,
     pub edges: Vec<Edge<N>>,
-    adjoint: Adjoint<N>,
 }
 
 /// Level 0 or a threshold.
@@ -196,9 +162,16 @@ impl<'a, const N: usize> Region<'a, N> {
     }
 }
 
-impl<const N: usize> Sweep<'_, N> {
+impl<'a, const N: usize> Sweep<'a, N> {
+    /// `spectra` holds the spectrum of each live region.
+    pub fn new(buffer: &'a Buffer, generator: &'a Matrix<N>, spectra: &'a [Spectrum<N>]) -> Self {
+        let regions = spectra.iter().map(Region::new).collect();
+        let edges = (buffer.live.start..=buffer.live.end).map(|index| Edge::new(buffer, index)).collect();
+        Self { buffer, generator, regions, edges }
+    }
+
     /// Finds the steady state up to a factor, and returns the total time.
-    fn solve(&mut self, thresholds: &[f64]) -> f64 {
+    pub fn solve(&mut self, thresholds: &[f64]) -> f64 {
         self.place_edges(thresholds);
         let last = self.regions.len();
         self.edges[last].follow(self.generator);
@@ -239,7 +212,7 @@ impl<const N: usize> Sweep<'_, N> {
     }
 
     /// The integral of a rate that depends on the region, or on the edge and state when at rest.
-    fn total(&self, moving: impl Fn(usize) -> f64, resting: impl Fn(usize, usize) -> f64) -> f64 {
+    pub fn total(&self, moving: impl Fn(usize) -> f64, resting: impl Fn(usize, usize) -> f64) -> f64 {
         let mut total = 0.0;
         for (region, below) in self.regions.iter().zip(&self.edges) {
             total += region.time() * moving(below.index);
@@ -248,37 +221,5 @@ impl<const N: usize> Sweep<'_, N> {
             edge.rests().for_each(|(state, time)| total += time * resting(edge.index, state));
         }
         total
-    }
-}
-
-impl<const N: usize> Solver for Sweep<'_, N> {
-    fn solution(&mut self, thresholds: &[f64]) -> Result<Solution> {
-        let share = self.solve(thresholds).recip();
-        let mut solution = Solution::blank(thresholds);
-        let mut terms = Vec::with_capacity(self.regions.iter().map(|region| region.modes).sum());
-        for (region, below) in self.regions.iter().zip(&self.edges) {
-            let mut moment = 0.0;
-            for (density, amount) in region.density.iter().zip(region.mix).take(region.modes) {
-                let term = density.times(amount * share);
-                moment += term.moment(region.width);
-                terms.push((below.index, term));
-            }
-            solution.add_region(self.buffer, below.index, region.time() * share, moment);
-        }
-        for edge in &self.edges {
-            edge.rests().for_each(|(state, time)| solution.add_rest(self.buffer, edge.index, state, time * share));
-        }
-        solution.finish(self.buffer, Density::Terms(terms))
-    }
-
-    fn measure(&mut self, thresholds: &[f64], tails: &[Tail], power: &mut Measure, tail: &mut Measure) -> Result<()> {
-        let time = self.solve(thresholds);
-        let (Buffer { speeds, source, .. }, share) = (self.buffer, time.recip());
-        let served = self.total(|region| speeds[region], |_, state| source.rates[state]);
-        check_balance(self.buffer, share * time, share * served)?;
-        let mut adjoint = std::mem::take(&mut self.adjoint);
-        adjoint.measure(self, share, tails, [power, tail]);
-        self.adjoint = adjoint;
-        Ok(())
     }
 }

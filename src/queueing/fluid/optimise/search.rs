@@ -1,7 +1,7 @@
 //! What to optimise for, and what was found.
 
-use super::method::Tail;
-use super::model::Buffer;
+use crate::queueing::fluid::buffer::Buffer;
+use crate::queueing::fluid::method::Tail;
 use crate::queueing::{Error, Result, check};
 
 const MAX_TAILS: usize = 1024;

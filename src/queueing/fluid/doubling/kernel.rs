@@ -4,8 +4,8 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use super::model::Buffer;
-use super::passage::{Layer, Passage};
+use crate::queueing::fluid::buffer::Buffer;
+use crate::queueing::fluid::density::passage::{Layer, Passage};
 
 /// Unnormalised visits are rescaled before they pass this.
 const LARGE: f64 = 1e100;
@@ -13,7 +13,7 @@ const LARGE: f64 = 1e100;
 /// The probability of each step, and its mean length. The pair `(edge, state)` is numbered
 /// `edge * states + state`. Steps join neighbouring edges, so only a band is stored.
 #[derive(Clone, Debug)]
-pub(super) struct Kernel {
+pub struct Kernel {
     reach: usize,
     band: Vec<f64>,
     pub sojourn: Vec<f64>,

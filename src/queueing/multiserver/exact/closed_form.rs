@@ -2,9 +2,9 @@
 //! matrix has its closed form and the levels below need only two-by-two arithmetic.
 
 use super::solution::{Solution, Upper};
-use super::{Model, Policy, policy};
 use crate::queueing::Result;
-use crate::queueing::rate_matrix::pair::{self, Square};
+use crate::queueing::multiserver::{Model, Policy, policy};
+use crate::queueing::rate_matrix::two_by_two::{self, Square};
 use crate::queueing::rate_matrix::two_phase;
 
 pub(super) fn applies(model: &Model) -> bool {
@@ -18,18 +18,18 @@ pub(super) fn solve(model: &Model, policy: &Policy) -> Result<Solution> {
     let (first, up) = (arrival(0), arrival(1));
     let departure = [0, 1].map(|i| [0, 1].map(|j| rates[i] * policy.on_departure[(i, j)]));
 
-    let down = pair::scaled(servers as f64, departure);
+    let down = two_by_two::scaled(servers as f64, departure);
     let r = two_phase(up, [[0.0; 2]; 2], down)?;
-    let mut returns = pair::product(r, down);
+    let mut returns = two_by_two::product(r, down);
     let mut steps: Vec<Square> = vec![[[0.0; 2]; 2]; servers];
     for (jobs, step) in steps.iter_mut().enumerate().rev() {
         let serving = (jobs + 1) as f64;
         let (exit, across) = (rates.map(|rate| serving * rate), [returns[0][1], returns[1][0]]);
         let determinant = exit[0] * exit[1] + exit[0] * across[1] + exit[1] * across[0];
         let time =
-            pair::scaled(1.0 / determinant, [[exit[1] + across[1], across[0]], [across[1], exit[0] + across[0]]]);
-        *step = pair::product(if jobs == 0 { first } else { up }, time);
-        returns = pair::product(*step, pair::scaled(serving, departure));
+            two_by_two::scaled(1.0 / determinant, [[exit[1] + across[1], across[0]], [across[1], exit[0] + across[0]]]);
+        *step = two_by_two::product(if jobs == 0 { first } else { up }, time);
+        returns = two_by_two::product(*step, two_by_two::scaled(serving, departure));
     }
     let changing = returns[1][0] + returns[0][1];
     if changing == 0.0 {
@@ -40,11 +40,15 @@ pub(super) fn solve(model: &Model, policy: &Policy) -> Result<Solution> {
     let mut solution = Solution::new(model);
     for (jobs, &step) in steps.iter().enumerate() {
         solution.record(jobs, jobs, jobs, &law);
-        law = pair::times(law, step);
+        law = two_by_two::times(law, step);
     }
     solution.record(servers, servers, servers, &law);
-    let sum = pair::geometric_sum(r);
-    let time = pair::times(pair::times(law, r), sum);
+    let sum = two_by_two::geometric_sum(r);
+    let time = two_by_two::times(two_by_two::times(law, r), sum);
     solution.record(servers + 1, servers, servers, &time);
-    solution.finish(model, pair::total(pair::times(pair::times(time, r), sum)), Upper::Pair { time, r })
+    solution.finish(
+        model,
+        two_by_two::total(two_by_two::times(two_by_two::times(time, r), sum)),
+        Upper::Pair { time, r },
+    )
 }

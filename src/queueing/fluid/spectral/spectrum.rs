@@ -7,8 +7,8 @@
 
 use super::dense::{Matrix, Row, absorb, add_scaled, combine, dot, scaled};
 use super::eigen;
-use super::exponential::Complex;
-use super::source::Source;
+use crate::queueing::fluid::density::exponential::Complex;
+use crate::queueing::fluid::source::Source;
 
 /// A drift that is this small a share of the speed gives one eigenvalue so large that its rounding
 /// error shows in the others.
