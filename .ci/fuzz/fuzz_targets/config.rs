@@ -10,8 +10,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     match Config::from_toml(&text) {
         Ok(config) => assert_eq!(Config::from_toml(&config.to_string()).unwrap(), config),
         Err(error) => {
-let message = error.to_string();
-assert!(message.starts_with("config.toml") && !message.contains(char::is_control), "{message}");
-}
+            let message = error.to_string();
+            assert!(message.starts_with("config.toml") && !message.contains(char::is_control), "{message}");
+        }
     }
 });

@@ -31,7 +31,7 @@ enum Distribution {
 
 fn check(error: InputError) {
     let message = error.to_string();
-assert!(message.starts_with("model") && !message.contains(char::is_control), "{message}");
+    assert!(message.starts_with("model") && !message.contains(char::is_control), "{message}");
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

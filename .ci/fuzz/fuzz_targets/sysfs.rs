@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use fluidfreq::internals::linux::{Cpufreq, EnergyMeter, MeterKind, PowerSupply, power_curve};
+use fluidfreq::internals::config::Config;
+use fluidfreq::internals::linux::{Cpufreq, EnergyMeter, MeterKind, PowerSupply, clock_of};
 use tempfile::TempDir;
 
 const FILES: [(&str, &str); 8] = [
@@ -42,9 +43,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     let cpufreq = Cpufreq::new(sysfs);
     if let Ok(policy) = cpufreq.describe("policy0") {
-        let (steps, curve) = (policy.steps.within(policy.limits(), &[]), power_curve(&cpufreq, &policy, &[]).0);
+        let steps = policy.steps.within(policy.limits(), &[]);
+        let clock = clock_of(&cpufreq, &policy, &Config::default());
         assert!(!policy.cpus.is_empty() && (1..=16).contains(&steps.len()) && steps.is_sorted_by(|a, b| a < b));
-        assert!(steps.iter().map(|&step| curve.watts_at(step)).all(|watts| watts.is_finite() && watts > 0.0));
+        assert!(steps.iter().map(|&step| clock.step(step).watts).all(|watts| watts.is_finite() && watts > 0.0));
     }
     PowerSupply::of(sysfs);
     let mut meters: Vec<_> = MeterKind::ALL.iter().flat_map(|&kind| EnergyMeter::find(sysfs, &[kind])).collect();
