@@ -141,7 +141,7 @@ fn vast_regions_neither_overflow_nor_lose_the_answer() {
 #[test]
 fn extreme_numbers_give_an_error_or_a_proper_law() {
     const SIZES: [f64; 9] = [0.0, 5e-324, 1e-200, 1e-12, 0.7, 1.0, 3.0, 1e15, 1e300];
-    let mut solved = 0;
+    let (mut solved, mut optimised) = (0, 0);
     for seed in 0..400 {
         let random = &mut StdRng::seed_from_u64(seed);
         let states = random.random_range(1..=3);
@@ -166,9 +166,10 @@ fn extreme_numbers_give_an_error_or_a_proper_law() {
         }
         if let Ok(best) = model.optimise(&Search::new(backlog, 0.01).max_evaluations(4)) {
             assert!(best.tail <= 0.01 && best.thresholds.is_sorted(), "seed {seed}: {best:?}");
+            optimised += 1;
         }
     }
-    assert!(solved > 100, "only {solved} models were solved");
+    assert!(solved > 100 && optimised > 100, "only {solved} models were solved, and {optimised} optimised");
 }
 
 /// Follows the buffer from jump to jump. Returns the mean power, the mean level and the time above

@@ -93,7 +93,9 @@ fn the_tail_is_not_that_of_theorem_4_1() {
 
 #[test]
 fn the_time_empty_is_right_however_small() {
-    for case in cases().iter().filter(|case| case["more"]["empty"].is_number()) {
+    let known: Vec<_> = cases().into_iter().filter(|case| case["more"]["empty"].is_number()).collect();
+    assert!(!known.is_empty());
+    for case in &known {
         let (name, more) = (case["name"].as_str().unwrap(), &case["more"]);
         let thresholds = numbers(&case["input"]["thresholds"]);
         let solution = Plant::of(case).model().evaluate(&thresholds).unwrap();

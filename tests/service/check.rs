@@ -30,7 +30,8 @@ fn it_lists_policies_in_order_with_a_fix_for_each_finding_and_writes_nothing() {
         json!([["policy0", [0], "setspeed"], ["policy2", [2, 3], "limits"], ["policy10", [10], "none"]])
     );
     assert_eq!(report["policies"][0]["steps_khz"], json!([600_000, 1_200_000, 1_800_000]));
-    assert!(report["findings"].as_array().unwrap().iter().all(|finding| finding["fix"].as_str() > Some("")));
+    let findings = report["findings"].as_array().unwrap();
+    assert!(!findings.is_empty() && findings.iter().all(|finding| finding["fix"].as_str() > Some("")));
     let text = machine.run(&["check"]);
     assert_eq!(text.status, Some(0));
     for part in ["2 of 3 cpufreq policies", "problem: policy10: left alone", "policy0: limited to 600 to 1200 MHz"] {

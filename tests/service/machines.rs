@@ -89,5 +89,6 @@ fn a_server_with_256_policies_is_announced_in_a_few_lines() {
     daemon.await_log("policy0 to policy255: governing through setspeed");
     assert_eq!(daemon.end(SIGTERM), Some(0));
     assert!(daemon.log().contains("policy0 to policy255: restored schedutil") && machine.snapshot("sys") == before);
-    assert!(machine.run(&["check"]).stdout.lines().count() < 30);
+    let check = machine.run(&["check"]).stdout;
+    assert!(check.contains("policy0 to policy255") && check.lines().count() < 30, "{check}");
 }
