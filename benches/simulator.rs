@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 use fluidfreq::internals::config::Config;
-use fluidfreq::internals::sim::{Contender, POOL_THREADS, Setup, profiles, workloads};
+use fluidfreq::internals::sim::{Contender, POOL_THREADS, Server, Setup, profiles, workloads};
 use fluidfreq::internals::trace;
 use fluidfreq::internals::trace::{MAX_REQUESTS, Scaling, TableOptions, Workload};
 
@@ -62,7 +62,12 @@ fn built_in(name: &str, seconds: u64) -> Workload {
 }
 
 fn joules(workload: &Workload, threads: usize, contender: Contender) -> f64 {
-    Setup { threads, ..Setup::new(&profiles::lab(), workload, &Config::default()) }.run(contender).joules
+    Setup {
+        server: Server { threads, ..Server::default() },
+        ..Setup::new(&profiles::lab(), workload, &Config::default())
+    }
+    .run(contender)
+    .joules
 }
 
 fn suite(criterion: &mut Criterion) {

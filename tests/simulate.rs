@@ -138,6 +138,43 @@ fn with_threads_a_short_request_overtakes_a_long_one() {
 }
 
 #[test]
+fn linux_6_12_and_invariance_each_bring_the_other_unless_both_are_given() {
+    let desk = Desk::new().with("config.toml", TWO_STEPS).with("a.jobs", "0 0.01\n");
+    for (flags, kernel) in [
+        ("lab", "6.1 (CFS), without"),
+        ("config", "6.1 (CFS), without"),
+        ("rpi4", "6.12 (EEVDF), with"),
+        ("lab --invariant true", "6.12 (EEVDF), with"),
+        ("config --kernel 6.12", "6.12 (EEVDF), with"),
+        ("lab --kernel 6.12 --invariant false", "6.12 (EEVDF), without"),
+        ("rpi4 --invariant false", "6.1 (CFS), without"),
+        ("rpi4 --kernel 6.1", "6.1 (CFS), with"),
+    ] {
+        let text = desk.text(&format!("simulate --trace a.jobs --contenders performance --machine {flags}"));
+        assert!(text.contains(&format!("Linux {kernel} frequency invariance")), "{flags}: {text}");
+    }
+    assert_eq!(desk.json("--trace a.jobs --contenders performance --kernel 6.12")["kernel"], "6.12");
+}
+
+#[test]
+fn parts_a_quota_and_other_tasks_each_hold_a_request_up() {
+    let desk = Desk::new().with("a.jobs", "0 2\n");
+    for (flags, said, response_ms, tolerance_ms) in [
+        ("--parts 6 --part-wait 20ms", "requests in 6 parts, 20 ms apart", 2100.0, 1.0),
+        ("--quota 0.5", "a quota of 0.5 CPU", 4000.0, 100.0),
+        ("--background 4", "4 endless tasks at nice 19", 2000.0 * (1.0 + 4.0 * 15.0 / 1024.0), 16.0),
+        ("--realtime 1000us/5ms", "a real-time task of 1 ms every 5 ms", 2500.0, 2.0),
+    ] {
+        let arguments = format!("--trace a.jobs --kernel 6.12 --contenders performance {flags}");
+        let mean_ms = figure(&desk.json(&arguments), "performance", "mean_ms");
+        assert_relative_eq!(mean_ms, response_ms, epsilon = tolerance_ms);
+        assert!(desk.text(&format!("simulate {arguments}")).contains(said), "{flags}");
+    }
+    let text = desk.text("simulate --trace a.jobs --contenders performance,600 --realtime 4/10");
+    assert!(text.contains("miss some of its periods: 50% under 600MHz."), "{text}");
+}
+
+#[test]
 fn a_spreadsheets_utf16_file_is_read_and_scaled() {
     let text = "\u{feff}Anfragen\r\n\r\nZeit;Tokens\r\n16.11.2023 18:00:20,0;30\r\n16.11.2023 18:00:00,0;10\r\n";
     let desk = Desk::new().with("a.csv", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
@@ -164,6 +201,11 @@ fn bad_input_ends_with_status_2_and_says_what_to_do() {
         ("--trace a.jobs --report nowhere/a.html", "cannot be written"),
         ("--workload brusty", "did you mean \"bursty\"?"),
         ("--workload light --gaps", "cannot be used with"),
+        ("--workload light --kernel 6.6", "possible values: 6.1, 6.12"),
+        ("--workload light --quota 0", "from 0.01"),
+        ("--workload light --part-wait 1ms", "--parts"),
+        ("--workload light --parts 1000 --part-wait 1h", "limit of 7 days"),
+        ("--workload light --realtime 10/10", "a longer period"),
     ] {
         let output = desk.run(&format!("simulate {arguments}"));
         let stderr = String::from_utf8_lossy(&output.stderr);

@@ -529,7 +529,7 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__simulate)
-            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --machine --cpus --cpus-per-policy --switch-delay --idle-watts --no-schedstat --invariant --config --sysfs --procfs --state-dir --help"
+            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --parts --part-wait --quota --background --realtime --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --machine --cpus --cpus-per-policy --switch-delay --idle-watts --no-schedstat --kernel --invariant --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -564,6 +564,26 @@ _fluidfreq() {
                     return 0
                     ;;
                 --hop)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --parts)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --part-wait)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --quota)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --background)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --realtime)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -633,6 +653,10 @@ _fluidfreq() {
                     ;;
                 --idle-watts)
                     COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --kernel)
+                    COMPREPLY=($(compgen -W "6.1 6.12" -- "${cur}"))
                     return 0
                     ;;
                 --invariant)

@@ -112,6 +112,11 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l percent
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l report -d 'Also write a self-contained HTML page, with a sweep of targets and a timeline' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l threads -d 'Give each request its own thread, up to N at once [default: one thread serves all; N is 96 if left out]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l hop -d 'Move the serving threads on to the next CPU this often' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l parts -d 'Cut each request\'s work into N equal parts, with a wait between them, as for a database' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l part-wait -d 'How long a request\'s thread sleeps between two parts' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l quota -d 'Limit the serving threads\' cgroup to this many CPUs in each 100 ms, as cpu.max does' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l background -d 'Run N endless tasks at nice 19 beside the load' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l realtime -d 'Run a real-time task beside the load, such as 2/10: 2 ms of work at the top frequency every 10 ms' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l duration -d 'Replay only this much, counted after --time-scale [default: all of a file; 40s of a built-in load]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l time-scale -d 'Multiply every arrival time' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l work-scale -d 'Multiply every request\'s work' -r
@@ -131,7 +136,9 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l cpus -d
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l cpus-per-policy -d 'How many of them share a clock [default: all]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l switch-delay -d 'How long a change of frequency takes to come into force' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l idle-watts -d 'The power of one idle CPU' -r
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l invariant -d 'Whether the scheduler\'s load tracking allows for frequency, which changes schedutil [default: false for lab and config, else true]' -r -f -a "true\t''
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l kernel -d 'The Linux whose scheduler and schedutil are modelled: 6.1 has CFS, and 6.12 has EEVDF [default: 6.12 where load tracking is invariant, else 6.1]' -r -f -a "6.1\t''
+6.12\t''"
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l invariant -d 'Whether the scheduler\'s load tracking allows for frequency, which changes schedutil [default: true, but for lab and config only with --kernel 6.12]' -r -f -a "true\t''
 false\t''"
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l sysfs -d 'Where sysfs is mounted' -r -F

@@ -1,8 +1,8 @@
 //! A load, a machine and a target: what every contender in a race faces.
 
-use std::time::Duration;
-
-use super::{Machine, Setup};
+use super::machine::Machine;
+use super::programs::{Neighbours, Server};
+use super::setup::Setup;
 use crate::config::Config;
 use crate::trace::Workload;
 
@@ -15,14 +15,18 @@ pub struct Case {
     pub is_inferred: bool,
     pub machine: Machine,
     pub config: Config,
-    pub threads: usize,
-    pub hop: Option<Duration>,
+    pub server: Server,
+    pub neighbours: Neighbours,
     /// What was assumed, as sentences.
     pub notes: Vec<String>,
 }
 
 impl Case {
     pub fn setup(&self) -> Setup<'_> {
-        Setup { threads: self.threads, hop: self.hop, ..Setup::new(&self.machine, &self.workload, &self.config) }
+        Setup {
+            server: self.server,
+            neighbours: self.neighbours,
+            ..Setup::new(&self.machine, &self.workload, &self.config)
+        }
     }
 }

@@ -3,9 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::daemon::Daemon;
-use super::governors::{Fixed, Rule as SamplingRule, Sampling, Schedutil};
-use super::{Cluster, Outcome, Setup};
+use super::event_loop;
+use super::floor::floor;
+use super::governors::{Daemon, Fixed, Sampling, SamplingRule, Schedutil};
+use super::machine::Cluster;
+use super::outcome::Outcome;
+use super::setup::Setup;
 use crate::config::Rule;
 use crate::units::KiloHertz;
 
@@ -78,14 +81,14 @@ impl Setup<'_> {
     pub fn run(&self, contender: Contender) -> Outcome {
         match contender {
             Contender::Fluidfreq => self.run(Contender::Rule(self.config.control.rule)),
-            Contender::Rule(rule) => self.drive(Daemon::new(self.machine, self.config, rule)),
-            Contender::Schedutil => self.drive(Schedutil::new(self.machine)),
-            Contender::Ondemand => self.drive(Sampling::new(SamplingRule::Ondemand, self.machine)),
-            Contender::Conservative => self.drive(Sampling::new(SamplingRule::Conservative, self.machine)),
+            Contender::Rule(rule) => event_loop::run(self, Daemon::new(self.machine, self.config, rule)),
+            Contender::Schedutil => event_loop::run(self, Schedutil::new(self.machine)),
+            Contender::Ondemand => event_loop::run(self, Sampling::new(SamplingRule::Ondemand, self.machine)),
+            Contender::Conservative => event_loop::run(self, Sampling::new(SamplingRule::Conservative, self.machine)),
             Contender::Performance => self.fixed(self.steps(Cluster::top_step)),
             Contender::Fixed(khz) => self.fixed(self.steps(|cluster| cluster.step_at_least(f64::from(khz.0)))),
             Contender::BestFixed => self.best_fixed(),
-            Contender::Floor => self.floor(),
+            Contender::Floor => floor(self),
         }
     }
 
@@ -95,7 +98,7 @@ impl Setup<'_> {
 
     fn fixed(&self, steps: Vec<usize>) -> Outcome {
         let frequencies = self.machine.clusters.iter().zip(&steps).map(|(c, &step)| c.steps[step].frequency);
-        Outcome { fixed: Some(frequencies.collect()), ..self.drive(Fixed(steps)) }
+        Outcome { fixed: Some(frequencies.collect()), ..event_loop::run(self, Fixed(steps)) }
     }
 
     /// Every cluster runs at the same share of its top frequency. Bisection finds the least share

@@ -3,11 +3,15 @@
 //! Work done must stay below the work that has arrived and above the work that is due. For any
 //! convex power curve, the cheapest such path is the string pulled taut between the two. The bound
 //! is generous: work may be split among CPUs, each CPU has its own clock, and work beyond the top
-//! speed is done all the same, at the top step's price.
+//! speed is done all the same, at the top step's price. It knows of no quota, no waits between a
+//! request's parts and no other tasks.
 
 use std::collections::VecDeque;
 
-use super::{Cluster, Latency, Nanos, Outcome, Setup, nanos};
+use super::machine::Cluster;
+use super::outcome::{Latency, Outcome};
+use super::setup::Setup;
+use super::time::{Nanos, nanos};
 use crate::trace::Job;
 
 /// A time, and the work done by then, both in nanoseconds.
@@ -110,36 +114,34 @@ impl Prices {
     }
 }
 
-impl Setup<'_> {
-    /// The floor, with the response times of requests served in order along it.
-    pub(super) fn floor(&self) -> Outcome {
-        let (jobs, cpu_count) = (self.workload.jobs(), self.machine.cpu_count());
-        let latency = nanos(self.config.target.latency).clamp(1, 1 << 60);
-        // Requests that are all tied to CPUs get a string for each CPU, which is the tighter bound.
-        let are_tied = jobs.iter().all(|job| job.cpu.is_some());
-        let mut groups = vec![Vec::new(); if are_tied { cpu_count } else { 1 }];
-        for (index, job) in jobs.iter().enumerate() {
-            groups[job.cpu.filter(|_| are_tied).map_or(0, |cpu| usize::from(cpu) % cpu_count)].push(index);
-        }
+/// The floor, with the response times of requests served in order along it.
+pub fn floor(setup: &Setup) -> Outcome {
+    let (jobs, cpu_count) = (setup.workload.jobs(), setup.machine.cpu_count());
+    let latency = nanos(setup.config.target.latency).clamp(1, 1 << 60);
+    // Requests that are all tied to CPUs get a string for each CPU, which is the tighter bound.
+    let are_tied = jobs.iter().all(|job| job.cpu.is_some());
+    let mut groups = vec![Vec::new(); if are_tied { cpu_count } else { 1 }];
+    for (index, job) in jobs.iter().enumerate() {
+        groups[job.cpu.filter(|_| are_tied).map_or(0, |cpu| usize::from(cpu) % cpu_count)].push(index);
+    }
 
-        let mut nanojoules = self.machine.idle_watts() * nanos(self.workload.duration()) as f64;
-        let mut responses_ns = vec![0; jobs.len()];
-        for (cpu, group) in groups.iter().enumerate() {
-            let share = |c: &Cluster| if are_tied { usize::from(c.cpus.contains(&cpu)) } else { c.cpus.len() };
-            let prices = Prices::new(self.machine.clusters.iter().map(|c| (c, share(c))).filter(|c| c.1 > 0));
-            let path = taut_string(&group.iter().map(|&index| &jobs[index]).collect::<Vec<_>>(), latency);
-            let (mut waiting, mut done) = (group.iter().peekable(), 0);
-            for (from, to) in path.iter().zip(path.iter().skip(1)).filter(|(from, to)| to.1 > from.1) {
-                let (time, work) = ((to.0 - from.0).max(1) as f64, (to.1 - from.1) as f64);
-                nanojoules += time * prices.watts(work / time);
-                while let Some(&index) = waiting.next_if(|&&index| done + jobs[index].work_ns as i64 <= to.1) {
-                    done += jobs[index].work_ns as i64;
-                    let at = from.0 + (i128::from(done - from.1) * i128::from(to.0 - from.0) / work as i128) as i64;
-                    responses_ns[index] = (at as Nanos).saturating_sub(jobs[index].arrival_ns);
-                }
+    let mut nanojoules = setup.machine.idle_watts() * nanos(setup.workload.duration()) as f64;
+    let mut responses_ns = vec![0; jobs.len()];
+    for (cpu, group) in groups.iter().enumerate() {
+        let share = |c: &Cluster| if are_tied { usize::from(c.cpus.contains(&cpu)) } else { c.cpus.len() };
+        let prices = Prices::new(setup.machine.clusters.iter().map(|c| (c, share(c))).filter(|c| c.1 > 0));
+        let path = taut_string(&group.iter().map(|&index| &jobs[index]).collect::<Vec<_>>(), latency);
+        let (mut waiting, mut done) = (group.iter().peekable(), 0);
+        for (from, to) in path.iter().zip(path.iter().skip(1)).filter(|(from, to)| to.1 > from.1) {
+            let (time, work) = ((to.0 - from.0).max(1) as f64, (to.1 - from.1) as f64);
+            nanojoules += time * prices.watts(work / time);
+            while let Some(&index) = waiting.next_if(|&&index| done + jobs[index].work_ns as i64 <= to.1) {
+                done += jobs[index].work_ns as i64;
+                let at = from.0 + (i128::from(done - from.1) * i128::from(to.0 - from.0) / work as i128) as i64;
+                responses_ns[index] = (at as Nanos).saturating_sub(jobs[index].arrival_ns);
             }
         }
-        let latency = Latency::of(&responses_ns, &self.config.target);
-        Outcome { joules: nanojoules / 1e9, latency, responses_ns, ..Outcome::default() }
     }
+    let latency = Latency::of(&responses_ns, &setup.config.target);
+    Outcome { joules: nanojoules / 1e9, latency, responses_ns, ..Outcome::default() }
 }

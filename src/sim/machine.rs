@@ -9,6 +9,42 @@ use crate::units::KiloHertz;
 
 const CONFIGURED: &str = "the [power] table in the configuration";
 
+/// The version of Linux whose scheduler and schedutil are modelled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KernelVersion {
+    V6_1,
+    V6_12,
+}
+
+impl KernelVersion {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::V6_1 => "6.1",
+            Self::V6_12 => "6.12",
+        }
+    }
+
+    pub fn scheduler(self) -> &'static str {
+        match self {
+            Self::V6_1 => "CFS",
+            Self::V6_12 => "EEVDF",
+        }
+    }
+}
+
+/// The CPU time that fluidfreq takes for one sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SampleCost {
+    pub first_cpu_us: u64,
+    pub further_cpu_us: u64,
+    /// For `/proc/stat`, which is not read on one CPU with `/proc/schedstat`.
+    pub proc_stat_us: u64,
+}
+
+impl SampleCost {
+    const ASSUMED: Self = Self { first_cpu_us: 35, further_cpu_us: 2, proc_stat_us: 0 };
+}
+
 /// A whole machine. Its CPUs are numbered from zero without gaps.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Machine {
@@ -16,10 +52,13 @@ pub struct Machine {
     /// Where its power figures come from. Completes "power from ...".
     pub power_source: String,
     pub clusters: Vec<Cluster>,
+    pub kernel: KernelVersion,
     /// Whether the kernel has `/proc/schedstat`.
     pub has_schedstat: bool,
     /// Whether the scheduler's load tracking allows for the frequency, which changes schedutil's formula.
     pub is_invariant: bool,
+    /// Where a sample has been timed on this machine: under which kernel, and the result.
+    pub timed_sample: Option<(KernelVersion, SampleCost)>,
 }
 
 /// CPUs that share a clock: one cpufreq policy.
@@ -37,15 +76,17 @@ pub struct Cluster {
 }
 
 impl Machine {
-    /// One CPU with these steps, on a kernel like the lab's.
+    /// One CPU with these steps, on Linux 6.1 as it is in the lab.
     pub fn single(name: &str, power_source: &str, steps: Vec<Step>, idle_watts: f64) -> Self {
         let cluster = Cluster { cpus: vec![0], steps, capacity: 1.0, idle_watts, switch_delay: Duration::ZERO };
         Self {
             name: name.into(),
             power_source: power_source.into(),
             clusters: vec![cluster],
+            kernel: KernelVersion::V6_1,
             has_schedstat: true,
             is_invariant: false,
+            timed_sample: None,
         }
     }
 
@@ -80,7 +121,9 @@ impl Machine {
             });
         }
         let (name, power_source) = (name.into(), power_source.into());
-        let machine = Self { name, power_source, clusters, has_schedstat: host.has_schedstat, is_invariant: true };
+        let (kernel, has_schedstat) = (KernelVersion::V6_12, host.has_schedstat);
+        let machine =
+            Self { name, power_source, clusters, kernel, has_schedstat, is_invariant: true, timed_sample: None };
         (!machine.clusters.is_empty()).then_some(machine)
     }
 
@@ -110,6 +153,14 @@ impl Machine {
 
     pub fn cpu_count(&self) -> usize {
         self.clusters.iter().map(|cluster| cluster.cpus.len()).sum()
+    }
+
+    /// The CPU time of one of fluidfreq's samples. It samples less often where that is long.
+    pub fn sample_cost(&self) -> Duration {
+        let timed = self.timed_sample.filter(|&(kernel, _)| kernel == self.kernel);
+        let (cost, further_cpus) = (timed.map_or(SampleCost::ASSUMED, |(_, cost)| cost), self.cpu_count() as u64 - 1);
+        let proc_stat_us = if further_cpus > 0 || !self.has_schedstat { cost.proc_stat_us } else { 0 };
+        Duration::from_micros(cost.first_cpu_us + cost.further_cpu_us * further_cpus + proc_stat_us)
     }
 
     /// Work that all CPUs together do in a second at their top steps.

@@ -1,44 +1,33 @@
 //! A simulated machine: CPUs, a scheduler and governors in virtual time.
 //!
-//! [`Setup::run`] replays a load under one [`Contender`]. fluidfreq is the unchanged `control`
-//! code, which is shown only the counters that procfs would show.
+//! A `Setup` names a machine, a load and the `programs` that run there. `Setup::run` replays it
+//! under one [`Contender`]: the `event_loop` passes time on to the `kernel`, the programs and one of
+//! the `governors`, and gives an `Outcome`. fluidfreq is the unchanged `control` code, which is shown
+//! only the counters that procfs would show. A [`race()`] runs several contenders on one [`Case`].
 
 mod case;
 mod contender;
-mod daemon;
-mod engine;
+mod event_loop;
 mod floor;
 mod governors;
 mod kernel;
 mod machine;
 mod outcome;
 pub mod profiles;
+mod programs;
 mod race;
-#[cfg(test)]
-mod recovery;
-#[cfg(test)]
-pub mod scenario;
-#[cfg(test)]
-mod scenarios;
+mod setup;
 #[cfg(test)]
 mod tests;
+mod time;
 mod timeline;
 pub mod workloads;
 
 pub use case::Case;
 pub use contender::Contender;
-pub use engine::{POOL_THREADS, Setup};
-pub use machine::{Cluster, Machine};
-pub use outcome::{Latency, Outcome};
+pub use machine::{KernelVersion, Machine};
+pub use programs::{Neighbours, POOL_THREADS, Periodic, Server};
 pub use race::{Entry, Finish, race};
+#[cfg(feature = "unstable-internals")]
+pub use setup::Setup;
 pub use timeline::Moment;
-
-/// Virtual time, or a length of it.
-type Nanos = u64;
-
-/// The time of an event that is not going to happen.
-const NEVER: Nanos = Nanos::MAX;
-
-fn nanos(duration: std::time::Duration) -> Nanos {
-    duration.as_nanos().try_into().unwrap_or(NEVER)
-}

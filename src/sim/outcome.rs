@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::engine::LEAD_IN;
 use super::kernel::Kernel;
-use super::{Moment, Nanos, nanos};
+use super::time::{LOAD_START, Nanos, nanos};
+use super::timeline::Moment;
 use crate::config::Target;
 use crate::control::{Notice, Report};
 use crate::units::KiloHertz;
@@ -17,6 +17,8 @@ pub struct Outcome {
     pub latency: Latency,
     /// Each request's response time, in order of arrival.
     pub responses_ns: Vec<u64>,
+    /// The share of its periods that a real-time neighbour skipped, being still at work.
+    pub real_time_skipped: f64,
     /// Changes of frequency, of all clusters together.
     pub switches_per_sec: f64,
     /// For each cluster and step, the busy time of its CPUs together. The floor has none.
@@ -77,7 +79,7 @@ impl Latency {
 }
 
 impl Outcome {
-    pub(super) fn from_ledgers(kernel: &Kernel, responses_ns: Vec<Nanos>, target: &Target) -> Self {
+    pub(super) fn from_totals(kernel: &Kernel, responses_ns: Vec<Nanos>, target: &Target) -> Self {
         let mut nanojoules = 0.0;
         for (cluster, clock) in kernel.machine.clusters.iter().zip(&kernel.clocks) {
             for ((step, &busy), &wall) in cluster.steps.iter().zip(&clock.busy_ns).zip(&clock.wall_ns) {
@@ -91,7 +93,7 @@ impl Outcome {
             joules: nanojoules / 1e9,
             latency: Latency::of(&responses_ns, target),
             responses_ns,
-            switches_per_sec: switches as f64 * 1e9 / (kernel.now - LEAD_IN).max(1) as f64,
+            switches_per_sec: switches as f64 * 1e9 / (kernel.now - LOAD_START).max(1) as f64,
             busy: busy.collect(),
             ..Self::default()
         }

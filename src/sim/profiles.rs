@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::{Cluster, Machine};
+use super::machine::{Cluster, KernelVersion, Machine, SampleCost};
 use crate::config::Power;
 use crate::machine::{Clock, Step, Steps};
 use crate::units::KiloHertz;
@@ -17,7 +17,18 @@ pub fn lab() -> Machine {
         frequency: KiloHertz(mhz * 1000),
         watts: 436e-6 * f64::from(mhz) * volts * volts,
     };
-    Machine::single("lab", "the lab's model of a Cortex-A72 (dynamic power only)", volts.map(step).to_vec(), 0.0)
+    let power_source = "the lab's model of a Cortex-A72 (dynamic power only)";
+    // The guest runs one instruction a nanosecond. There, `sample_cpu_seconds` of `status --json` reads
+    // 22, 85 and 133 µs with one, two and four CPUs.
+    let cost = SampleCost { first_cpu_us: 22, further_cpu_us: 24, proc_stat_us: 39 };
+    let timed_sample = Some((KernelVersion::V6_12, cost));
+    Machine { timed_sample, ..Machine::single("lab", power_source, volts.map(step).to_vec(), 0.0) }
+}
+
+/// The lab's guest as `--kernel` makes it: 6.12 brings invariance with it.
+#[cfg(test)]
+pub fn lab_with(kernel: KernelVersion) -> Machine {
+    Machine { kernel, is_invariant: kernel == KernelVersion::V6_12, ..lab() }
 }
 
 /// Every built-in machine with its description, the lab's first.
@@ -93,7 +104,9 @@ impl Profile {
             power_source: self.power_source.clone(),
             clusters: clusters.collect(),
             has_schedstat: true,
+            kernel: KernelVersion::V6_12,
             is_invariant: true,
+            timed_sample: None,
         }
     }
 }

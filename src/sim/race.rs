@@ -5,7 +5,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use super::{Case, Contender, Outcome, Setup};
+use super::case::Case;
+use super::contender::Contender;
+use super::outcome::Outcome;
+use super::setup::Setup;
 use crate::config::{Config, Target};
 
 /// Each run in progress holds a response time for every request, so their number is bounded.

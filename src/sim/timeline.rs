@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use super::engine::LEAD_IN;
 use super::kernel::Kernel;
-use super::{NEVER, Nanos, nanos};
+use super::time::{LOAD_START, NEVER, Nanos, nanos};
 
 /// When a run outlasts this many moments, neighbours are merged and moments become twice as long.
 const MAX_MOMENTS: usize = 1 << 17;
@@ -50,7 +49,7 @@ impl Timeline {
     /// Without a length of moment, nothing is kept.
     pub fn new(moment: Option<Duration>) -> Self {
         let length = moment.map_or(NEVER, nanos).max(1);
-        let next_moment = LEAD_IN.saturating_add(length);
+        let next_moment = LOAD_START.saturating_add(length);
         Self { length, next_moment, moments: Vec::new(), peak_backlog_ns: 0.0, arrived_work: 0, mhz_ns: Vec::new() }
     }
 
@@ -74,7 +73,7 @@ impl Timeline {
         });
         let arrived = arrived_work - std::mem::replace(&mut self.arrived_work, arrived_work);
         self.moments.push(Moment {
-            end: Duration::from_nanos(kernel.now - LEAD_IN),
+            end: Duration::from_nanos(kernel.now - LOAD_START),
             load: arrived as f64 / length / kernel.machine.capacity(),
             backlog: Duration::from_nanos(std::mem::take(&mut self.peak_backlog_ns) as Nanos),
             mhz: mhz.collect(),

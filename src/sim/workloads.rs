@@ -12,7 +12,7 @@ use crate::input::unknown;
 use crate::trace::{Job, MAX_REQUESTS, Scaling, Workload};
 
 /// Each built-in load's name and description.
-pub const BUILT_IN: [(&str, &str); 7] = [
+pub const BUILT_IN: [(&str, &str); 10] = [
     ("light", "2 ms requests at 25% load"),
     ("busy", "2 ms requests at 55% load"),
     ("bursty", "2 ms requests at 20% load, with bursts of 90% that last about 100 ms"),
@@ -20,6 +20,9 @@ pub const BUILT_IN: [(&str, &str); 7] = [
     ("skewed", "3 ms requests at 35% load, a few of them very large"),
     ("frames", "30 frames a second of 8 to 16 ms each"),
     ("batch", "a computation of 2 s every 12 s"),
+    ("mixed", "1 ms requests at 17% load, but 3% of them take 60 ms"),
+    ("game", "60 frames a second of 5 to 9 ms each"),
+    ("quiet", "2 ms requests at 2% load"),
 ];
 
 /// A seeded source of requests. Times are in seconds.
@@ -52,6 +55,14 @@ impl Generator {
         }
     }
 
+    /// One request at the start of each frame, with a size drawn evenly from `sizes`.
+    fn frames(&mut self, end: f64, per_sec: f64, sizes: Range<f64>) {
+        self.until(end, |source, now| {
+            source.jobs.push(Job::from_secs(now, source.rng.random_range(sizes.clone())));
+            source.jobs.len() as f64 / per_sec
+        });
+    }
+
     /// Calls `stretch` with the time reached, until the times that it returns pass `end`.
     fn until(&mut self, end: f64, mut stretch: impl FnMut(&mut Self, f64) -> f64) {
         let mut now = 0.0;
@@ -80,10 +91,15 @@ pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, St
             source.poisson(now..end.min(now + 0.05), 0.4 - 0.3 * (now * TAU / 20.0).cos(), 0.002, None);
             now + 0.05
         }),
-        "frames" => source.until(end, |source, now| {
-            source.jobs.push(Job::from_secs(now, source.rng.random_range(0.008..0.016)));
-            source.jobs.len() as f64 / 30.0
-        }),
+        "quiet" => source.poisson(0.0..end, 0.02, 0.002, None),
+        "mixed" => {
+            source.poisson(0.0..end, 0.06, 0.001, None);
+            for job in &mut source.jobs {
+                job.work_ns = if source.rng.random_bool(0.03) { 60_000_000 } else { 1_000_000 };
+            }
+        }
+        "frames" => source.frames(end, 30.0, 0.008..0.016),
+        "game" => source.frames(end, 60.0, 0.005..0.009),
         "batch" => source.until(end, |source, now| {
             source.jobs.push(Job::from_secs(now + source.rng.random_range(0.0..1.0) * (end - now).min(1.0), 2.0));
             now + 12.0

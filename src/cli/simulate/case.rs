@@ -6,8 +6,8 @@ use crate::config::{BALANCED, Config, PartialTarget};
 use crate::input::{printable, unknown};
 use crate::linux::Cpufreq;
 use crate::render::counted;
-use crate::sim::{Case, Machine, profiles, workloads};
-use crate::trace::{self, Host, Trace, describe_host};
+use crate::sim::{Case, KernelVersion, Machine, profiles, workloads};
+use crate::trace::{self, Host, MAX_SPAN, Trace, describe_host};
 
 fn this_machine(args: &Args, config: &Config) -> Option<Machine> {
     let has_schedstat = args.paths.procfs.join("schedstat").exists();
@@ -56,8 +56,10 @@ fn adjusted(mut machine: Machine, flags: &HardwareArgs) -> Machine {
         cluster.idle_watts = flags.idle_watts.unwrap_or(cluster.idle_watts);
     }
     machine.has_schedstat &= !flags.no_schedstat;
-    machine.is_invariant = flags.invariant.unwrap_or(machine.is_invariant);
-    machine
+    // Invariance and Linux 6.12 each bring the other, unless both are given.
+    let is_invariant = flags.invariant.unwrap_or(machine.is_invariant || flags.kernel == Some(KernelVersion::V6_12));
+    let kernel = flags.kernel.unwrap_or(if is_invariant { KernelVersion::V6_12 } else { KernelVersion::V6_1 });
+    Machine { kernel, is_invariant, ..machine }
 }
 
 pub fn case_of(args: &Args) -> Result<Case, Failure> {
@@ -79,20 +81,36 @@ pub fn case_of(args: &Args) -> Result<Case, Failure> {
     if let Some(recorded) = host.as_ref().map(|host| host.cpus.len()).filter(|&cpus| cpus > machine.cpu_count()) {
         notes.push(format!("The work of {recorded} recorded CPUs is shared among {}.", machine.cpu_count()));
     }
-    let (is_inferred, threads, hop) = (host.is_some(), args.load.threads(), args.load.hop);
-    let mut case = Case { name, workload, is_inferred, machine, config, threads, hop, notes };
+    let (is_inferred, server, neighbours) = (host.is_some(), args.load.server(), args.load.neighbours());
+    let mut case = Case { name, workload, is_inferred, machine, config, server, neighbours, notes };
+    check_waits(&case)?;
     note_surprises(&mut case);
     Ok(case)
 }
 
+fn check_waits(case: &Case) -> Result<(), Failure> {
+    let in_a_row = case.workload.jobs().len().div_ceil(case.server.threads) as u32;
+    if case.server.wait_per_request().saturating_mul(in_a_row) > MAX_SPAN {
+        return Err(Failure::Input(format!(
+            "each thread would wait between parts for more than the limit of {} days; \
+             lower --parts or --part-wait, or raise --threads",
+            MAX_SPAN.as_secs() / (24 * 3600)
+        )));
+    }
+    Ok(())
+}
+
 fn note_surprises(case: &mut Case) {
-    let servers = if case.is_inferred { f64::INFINITY } else { case.threads as f64 };
+    let servers = if case.is_inferred { f64::INFINITY } else { case.server.threads as f64 };
     if let Some(load) = case.workload.load().filter(|&load| load > case.machine.capacity().min(servers)) {
         case.notes.push(format!(
             "The mean load of {load:.2} CPUs is more than {} on {} can serve: see --threads, --cpus and --load.",
-            counted(case.threads, "thread"),
+            counted(case.server.threads, "thread"),
             counted(case.machine.cpu_count(), "CPU"),
         ));
+    }
+    if let Some((load, quota)) = case.workload.load().zip(case.server.quota_cpus).filter(|(load, quota)| load > quota) {
+        case.notes.push(format!("The mean load of {load:.2} CPUs is more than the quota of {quota}: see --quota."));
     }
     if case.config.policies.values().any(|own| own.exclude || own.target != PartialTarget::default()) {
         case.notes.push("Every policy is simulated under one target, whatever its own section says.".into());

@@ -7,11 +7,14 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 
 use crate::cli::common::{PathArgs, ValueError, number_within, positive_time, time_at_least, time_within};
-use crate::sim::{Contender, POOL_THREADS};
+use crate::sim::{Contender, KernelVersion, Neighbours, POOL_THREADS, Periodic, Server};
 use crate::trace::{DateOrder, DecimalMark, MAX_CPUS, Scaling, TableOptions};
 use crate::units::parse_duration;
 
 const MAX_THREADS: usize = 4096;
+const MAX_PARTS: usize = 1000;
+const MAX_BACKGROUND: u64 = 1024;
+const KERNELS: [KernelVersion; 2] = [KernelVersion::V6_1, KernelVersion::V6_12];
 const FACTORS: RangeInclusive<f64> = 1e-9..=1e9;
 
 #[derive(Debug, clap::Args)]
@@ -60,7 +63,23 @@ pub struct LoadArgs {
     threads: Option<Option<usize>>,
     /// Move the serving threads on to the next CPU this often
     #[arg(long, value_name = "TIME", value_parser = time_at_least(Duration::from_millis(1)))]
-    pub hop: Option<Duration>,
+    hop: Option<Duration>,
+    /// Cut each request's work into N equal parts, with a wait between them, as for a database
+    #[arg(long, value_name = "N", value_parser = count(MAX_PARTS))]
+    parts: Option<usize>,
+    /// How long a request's thread sleeps between two parts
+    #[arg(long, value_name = "TIME", default_value = "5ms", value_parser = positive_time, requires = "parts")]
+    part_wait: Duration,
+    /// Limit the serving threads' cgroup to this many CPUs in each 100 ms, as cpu.max does
+    #[arg(long, value_name = "CPUS", value_parser = number_within(0.01..=MAX_CPUS as f64))]
+    quota: Option<f64>,
+    /// Run N endless tasks at nice 19 beside the load
+    #[arg(long, value_name = "N", default_value = "0")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(0..=MAX_BACKGROUND))]
+    background: usize,
+    /// Run a real-time task beside the load, such as 2/10: 2 ms of work at the top frequency every 10 ms
+    #[arg(long, value_name = "WORK/PERIOD", value_parser = periodic)]
+    realtime: Option<Periodic>,
     /// Replay only this much, counted after --time-scale [default: all of a file; 40s of a built-in load]
     #[arg(long, value_name = "TIME", value_parser = positive_time)]
     duration: Option<Duration>,
@@ -130,15 +149,29 @@ pub struct HardwareArgs {
     /// Simulate a kernel without /proc/schedstat
     #[arg(long)]
     pub no_schedstat: bool,
+    /// The Linux whose scheduler and schedutil are modelled: 6.1 has CFS, and 6.12 has EEVDF
+    /// [default: 6.12 where load tracking is invariant, else 6.1]
+    #[arg(long, value_name = "VERSION", value_parser = either(KERNELS.map(KernelVersion::name), KERNELS))]
+    pub kernel: Option<KernelVersion>,
     /// Whether the scheduler's load tracking allows for frequency, which changes schedutil
-    /// [default: false for lab and config, else true]
+    /// [default: true, but for lab and config only with --kernel 6.12]
     #[arg(long, value_name = "BOOL")]
     pub invariant: Option<bool>,
 }
 
 impl LoadArgs {
-    pub fn threads(&self) -> usize {
-        self.threads.map_or(1, |count| count.unwrap_or(POOL_THREADS))
+    pub fn server(&self) -> Server {
+        Server {
+            threads: self.threads.map_or(1, |count| count.unwrap_or(POOL_THREADS)),
+            hop: self.hop,
+            parts: self.parts.unwrap_or(1) as u32,
+            part_wait: self.part_wait,
+            quota_cpus: self.quota,
+        }
+    }
+
+    pub fn neighbours(&self) -> Neighbours {
+        Neighbours { background: self.background, real_time: self.realtime, ..Neighbours::default() }
     }
 
     pub fn scaling(&self) -> Scaling {
@@ -170,6 +203,18 @@ fn either<T: Copy + Send + Sync + 'static>(
     values: [T; 2],
 ) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(names).map(move |name| values[usize::from(name == names[1])])
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("give the work and a longer period of 1ms or more, such as 2/10 or 500us/4ms")]
+struct NotPeriodic;
+
+/// Plain numbers are milliseconds, as in the lab.
+fn periodic(text: &str) -> Result<Periodic, NotPeriodic> {
+    let time = |text: &str| positive_time(&format!("{text}ms")).or_else(|_| positive_time(text)).ok();
+    let times = text.split_once('/').and_then(|(work, period)| time(work).zip(time(period)));
+    let task = times.map(|(work, period)| Periodic { work, period });
+    task.filter(|task| task.work < task.period && task.period >= Duration::from_millis(1)).ok_or(NotPeriodic)
 }
 
 /// `1ms`, or just `ms`.

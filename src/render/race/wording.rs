@@ -12,19 +12,40 @@ pub fn time(time: Duration) -> String {
 }
 
 /// What was simulated, as labelled lines.
-pub fn facts(case: &Case) -> [(&'static str, String); 3] {
+pub fn facts(case: &Case) -> Vec<(&'static str, String)> {
     let (workload, machine, target) = (&case.workload, &case.machine, &case.config.target);
     let requests = counted(workload.jobs().len(), if case.is_inferred { "inferred request" } else { "request" });
     let load = workload.load().map(|load| format!(", mean load {}", three_digits(load))).unwrap_or_default();
-    let threads = if case.threads > 1 { "up to " } else { "" }.to_owned()
-        + &counted(case.threads, "serving thread")
+    let threads = if case.server.threads > 1 { "up to " } else { "" }.to_owned()
+        + &counted(case.server.threads, "serving thread")
         + if case.is_inferred { " on each CPU" } else { "" };
     let cpus = format!("{} on {}", counted(machine.cpu_count(), "CPU"), counted(machine.clusters.len(), "clock"));
-    [
+    let invariance = if machine.is_invariant { "with" } else { "without" };
+    let kernel =
+        format!("Linux {} ({}), {invariance} frequency invariance", machine.kernel.name(), machine.kernel.scheduler());
+    let mut facts = vec![
         ("Load", format!("{}: {requests} in {}{load}, {threads}", case.name, time(workload.duration()))),
+        ("With", extras(case).join("; ")),
         ("Machine", format!("{}: {cpus}, power from {}", machine.name, machine.power_source)),
+        ("Kernel", kernel),
         ("Target", format!("{}% of requests within {}", target.percentile, time(target.latency))),
-    ]
+    ];
+    facts.retain(|(_, fact)| !fact.is_empty());
+    facts
+}
+
+/// What holds the requests up, apart from the frequency and each other.
+fn extras(case: &Case) -> Vec<String> {
+    let (server, neighbours) = (&case.server, &case.neighbours);
+    let extras = [
+        (server.parts > 1).then(|| format!("requests in {} parts, {} apart", server.parts, time(server.part_wait))),
+        server.quota_cpus.map(|cpus| format!("a quota of {cpus} CPU{}", if cpus > 1.0 { "s" } else { "" })),
+        (neighbours.background > 0).then(|| {
+            format!("{} at nice {}", counted(neighbours.background, "endless task"), neighbours.background_nice)
+        }),
+        neighbours.real_time.map(|task| format!("a real-time task of {} every {}", time(task.work), time(task.period))),
+    ];
+    extras.into_iter().flatten().collect()
 }
 
 /// The kernel governor that the others are compared with.
@@ -93,6 +114,13 @@ pub fn notes(case: &Case, finishes: &[Finish]) -> Vec<String> {
             more.unwrap_or_default(),
             first.message
         ));
+    }
+    let skipping = finishes.iter().filter(|finish| finish.outcome.real_time_skipped > 0.0);
+    let shares: Vec<_> = skipping
+        .map(|finish| format!("{}% under {}", three_digits(100.0 * finish.outcome.real_time_skipped), finish.contender))
+        .collect();
+    if !shares.is_empty() {
+        notes.push(format!("The real-time task would miss some of its periods: {}.", shares.join(", ")));
     }
     notes
 }

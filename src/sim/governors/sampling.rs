@@ -3,9 +3,10 @@
 //! They decide in a kernel thread of normal priority. Behind freshly woken threads it has to wait
 //! for its turn, which is why they answer a burst later than their period suggests.
 
-use super::Driver;
-use crate::sim::kernel::{Demand, Kernel, SCHEDULER_TICK, TaskId};
-use crate::sim::{Cluster, Machine, Nanos};
+use super::governor::Governor;
+use crate::sim::kernel::{Attributes, Demand, Kernel, SCHEDULER_TICK, TaskId};
+use crate::sim::machine::{Cluster, Machine};
+use crate::sim::time::Nanos;
 
 /// `sampling_rate`, at the least that the kernel allows.
 const SAMPLING_PERIOD: Nanos = 2 * SCHEDULER_TICK;
@@ -19,7 +20,7 @@ const CONSERVATIVE_DOWN: u64 = 20;
 const CONSERVATIVE_STRIDE: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug)]
-pub enum Rule {
+pub enum SamplingRule {
     Ondemand,
     Conservative,
 }
@@ -43,23 +44,25 @@ struct Cpu {
 
 #[derive(Debug)]
 pub struct Sampling {
-    rule: Rule,
+    rule: SamplingRule,
     policies: Vec<Policy>,
     cpus: Vec<Cpu>,
 }
 
 impl Sampling {
-    pub fn new(rule: Rule, machine: &Machine) -> Self {
+    pub fn new(rule: SamplingRule, machine: &Machine) -> Self {
         let policies = vec![Policy::default(); machine.clusters.len()];
         Self { rule, policies, cpus: vec![Cpu::default(); machine.cpu_count()] }
     }
 }
 
-impl Driver for Sampling {
+impl Governor for Sampling {
     /// An idle machine has long since come down.
     fn start(&mut self, kernel: &mut Kernel) {
         (0..self.policies.len()).for_each(|cluster| kernel.set_step(cluster, 0));
-        self.cpus.iter_mut().enumerate().for_each(|(number, cpu)| cpu.worker = kernel.spawn(Some(number)));
+        for (number, cpu) in self.cpus.iter_mut().enumerate() {
+            cpu.worker = kernel.spawn(Attributes { pinned_to: Some(number), ..Attributes::default() });
+        }
     }
 
     fn on_update(&mut self, kernel: &mut Kernel, cpu: usize) {
@@ -93,8 +96,10 @@ impl Driver for Sampling {
             }
         }
         let step = match self.rule {
-            Rule::Ondemand => Some(ondemand(cluster, load)),
-            Rule::Conservative => conservative(cluster, &mut policy.requested_khz, load, idle_periods.unwrap_or(0)),
+            SamplingRule::Ondemand => Some(ondemand(cluster, load)),
+            SamplingRule::Conservative => {
+                conservative(cluster, &mut policy.requested_khz, load, idle_periods.unwrap_or(0))
+            }
         };
         if let Some(step) = step {
             kernel.set_step(index, step);

@@ -1,6 +1,6 @@
 //! A fixed set of timers that knows which is due first.
 
-use crate::sim::{NEVER, Nanos};
+use crate::sim::time::{NEVER, Nanos};
 
 /// A tournament tree: setting a timer costs the logarithm of their number, and nothing is allocated.
 #[derive(Debug)]

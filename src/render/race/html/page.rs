@@ -79,7 +79,10 @@ fn table(case: &Case, finishes: &[Finish]) -> String {
 fn page(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
     let runs = [(wording::baseline(finishes), "theirs"), (wording::subject(finishes), "ours")];
     let runs: Vec<charts::Drawn> = runs.into_iter().filter_map(|(run, class)| Some((run?, class))).collect();
-    let facts = wording::facts(case).map(|(label, fact)| format!("<dt>{label}</dt><dd>{}</dd>", escape(&fact)));
+    let facts: Vec<_> = wording::facts(case)
+        .into_iter()
+        .map(|(label, fact)| format!("<dt>{label}</dt><dd>{}</dd>", escape(&fact)))
+        .collect();
     let notes =
         wording::notes(case, finishes).iter().map(|note| format!("<li>{}</li>", escape(note))).collect::<Vec<_>>();
     format!(

@@ -4,9 +4,16 @@ use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::workloads::Generator;
-use super::{Contender, Latency, Machine, Moment, Outcome, POOL_THREADS, Setup, nanos, profiles};
 use crate::config::Config;
+use crate::sim::contender::Contender;
+use crate::sim::machine::{KernelVersion, Machine};
+use crate::sim::outcome::{Latency, Outcome};
+use crate::sim::profiles;
+use crate::sim::programs::{Neighbours, POOL_THREADS, Periodic, Server};
+use crate::sim::setup::Setup;
+use crate::sim::time::nanos;
+use crate::sim::timeline::Moment;
+use crate::sim::workloads::Generator;
 use crate::trace::{Job, Workload};
 
 pub fn secs(seconds: u64) -> Duration {
@@ -17,7 +24,7 @@ pub fn millis(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }
 
-/// Unless told otherwise: the lab's machine, one serving thread, 2 ms requests and the default target.
+/// Unless told otherwise: the lab's machine on Linux 6.1, one serving thread, 2 ms requests and the default target.
 #[derive(Debug)]
 pub struct Scenario {
     seed: u64,
@@ -27,8 +34,8 @@ pub struct Scenario {
     cpu: Option<u16>,
     machine: Machine,
     config: Config,
-    threads: usize,
-    hop: Option<Duration>,
+    server: Server,
+    neighbours: Neighbours,
 }
 
 impl Scenario {
@@ -41,13 +48,18 @@ impl Scenario {
             cpu: None,
             machine: profiles::lab(),
             config: Config::default(),
-            threads: 1,
-            hop: None,
+            server: Server::default(),
+            neighbours: Neighbours::default(),
         }
     }
 
     pub fn machine(self, machine: Machine) -> Self {
         Self { machine, ..self }
+    }
+
+    /// One of the lab's CPUs under this kernel, as the lab has it. Replaces the machine.
+    pub fn kernel(self, version: KernelVersion) -> Self {
+        self.machine(profiles::lab_with(version))
     }
 
     /// Several of the machine's CPUs, `per_policy` to a clock.
@@ -61,12 +73,32 @@ impl Scenario {
     }
 
     pub fn thread_per_request(self) -> Self {
-        Self { threads: POOL_THREADS, ..self }
+        Self { server: Server { threads: POOL_THREADS, ..self.server }, ..self }
     }
 
     /// Moves the serving threads to the next CPU this often.
     pub fn hopping(self, period: Duration) -> Self {
-        Self { hop: Some(period), ..self }
+        Self { server: Server { hop: Some(period), ..self.server }, ..self }
+    }
+
+    /// Cuts every request into `parts`, with a `wait` between them.
+    pub fn in_parts(self, parts: u32, wait: Duration) -> Self {
+        Self { server: Server { parts, part_wait: wait, ..self.server }, ..self }
+    }
+
+    /// Limits the serving threads to so many CPUs.
+    pub fn quota(self, cpus: f64) -> Self {
+        Self { server: Server { quota_cpus: Some(cpus), ..self.server }, ..self }
+    }
+
+    /// Endless tasks beside the server.
+    pub fn background(self, tasks: usize, nice: i8) -> Self {
+        Self { neighbours: Neighbours { background: tasks, background_nice: nice, ..self.neighbours }, ..self }
+    }
+
+    /// A real-time task beside the server, with `work` to do in each `period`.
+    pub fn real_time(self, work: Duration, period: Duration) -> Self {
+        Self { neighbours: Neighbours { real_time: Some(Periodic { work, period }), ..self.neighbours }, ..self }
     }
 
     /// The mean size of the requests in later phases.
@@ -106,12 +138,13 @@ impl Scenario {
     pub fn run_under(&self, contender: Contender) -> Run {
         let workload = Workload::new(self.source.jobs.clone(), self.end).expect("a scenario has requests");
         let plain = Setup::new(&self.machine, &workload, &self.config);
-        let outcome = Setup { threads: self.threads, hop: self.hop, moment: Some(millis(5)), ..plain }.run(contender);
+        let outcome =
+            Setup { server: self.server, neighbours: self.neighbours, moment: Some(millis(5)), ..plain }.run(contender);
         Run {
             outcome,
             workload,
             seed: self.seed,
-            threads: self.threads,
+            threads: self.server.threads,
             machine: self.machine.clone(),
             config: self.config.clone(),
         }

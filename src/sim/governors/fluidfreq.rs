@@ -3,27 +3,25 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::engine::LEAD_IN;
-use super::governors::Driver;
-use super::kernel::{Demand, Kernel, TaskId};
-use super::outcome::DaemonOutcome;
-use super::{Cluster, Machine, Nanos, nanos};
+use super::governor::Governor;
 use crate::config::{Config, Rule};
-use crate::control::{Governor, PlanRequest};
+use crate::control::{self, PlanRequest};
 use crate::machine::{CpuCounters, Domain, Sample};
+use crate::sim::kernel::{Attributes, Class, Demand, Kernel, TaskId};
+use crate::sim::machine::{Cluster, Machine};
+use crate::sim::outcome::DaemonOutcome;
+use crate::sim::time::{LOAD_START, NEVER, Nanos, nanos};
 
-/// CPU time of one sample on one CPU, and what each further CPU is assumed to add.
-const SAMPLE_COST: Nanos = 35_000;
-const SAMPLE_COST_PER_CPU: Nanos = 2_000;
 /// CPU time assumed for one plan.
 const PLAN_COST: Nanos = 500_000;
-/// A real-time thread stays on its CPU unless another real-time thread wants it.
-const SAMPLER_CPU: usize = 0;
+/// The sampler has the lowest real-time priority.
+const SAMPLER: Class = Class::RealTime { priority: 1 };
 /// Notices past this many are not kept.
 const MAX_NOTICES: usize = 1000;
 
 pub struct Daemon {
-    governor: Governor,
+    governor: control::Governor,
+    sampler_task: TaskId,
     planner_task: TaskId,
     /// The first is being solved.
     requests: VecDeque<PlanRequest>,
@@ -43,11 +41,13 @@ fn domain(cluster: &Cluster, config: &Config, rule: Rule) -> Option<Domain> {
 
 impl Daemon {
     pub fn new(machine: &Machine, config: &Config, rule: Rule) -> Self {
-        let sample_cost = SAMPLE_COST + SAMPLE_COST_PER_CPU * (machine.cpu_count() as Nanos - 1);
-        let mut governor = Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect());
-        governor.set_sample_cost(Duration::from_nanos(sample_cost));
+        let sample_cost = nanos(machine.sample_cost());
+        let mut governor =
+            control::Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect());
+        governor.set_sample_cost(machine.sample_cost());
         Self {
             governor,
+            sampler_task: 0,
             planner_task: 0,
             requests: VecDeque::new(),
             sample: Sample { cpus: vec![CpuCounters::default(); machine.cpu_count()], ..Sample::default() },
@@ -60,20 +60,19 @@ impl Daemon {
     }
 
     fn begin_sample(&mut self, kernel: &mut Kernel) {
-        kernel.seize(SAMPLER_CPU);
         let with_ticks = self.governor.wants_ticks() || !kernel.machine.has_schedstat;
         for (cpu, counters) in self.sample.cpus.iter_mut().enumerate() {
             *counters = kernel.counters(cpu, with_ticks);
         }
         self.sample.at = Duration::from_nanos(kernel.now);
-        self.sample.runnable = kernel.runnable() as u32;
-        self.sample.reader_cpu = Some(SAMPLER_CPU);
+        self.sample.runnable = kernel.runnable() as u32 - 1;
+        self.sample.reader_cpu = Some(kernel.cpu_of(self.sampler_task));
         let decisions = self.governor.step(&self.sample);
         for ((step, decision), cluster) in self.steps.iter_mut().zip(decisions).zip(&kernel.machine.clusters) {
             *step = cluster.step_at_least(f64::from(decision.frequency.0));
         }
-        self.outcome.samples += u64::from(kernel.now >= LEAD_IN);
-        self.next_timer = kernel.now + self.sample_cost;
+        self.outcome.samples += u64::from(kernel.now >= LOAD_START);
+        kernel.assign(self.sampler_task, Demand::Time(self.sample_cost));
     }
 
     fn end_sample(&mut self, kernel: &mut Kernel) {
@@ -88,34 +87,48 @@ impl Daemon {
         }
         while let Some(notice) = self.governor.take_notice() {
             if self.outcome.notices.len() < MAX_NOTICES {
-                self.outcome.notices.push((Duration::from_nanos(kernel.now.saturating_sub(LEAD_IN)), notice));
+                self.outcome.notices.push((Duration::from_nanos(kernel.now.saturating_sub(LOAD_START)), notice));
             }
         }
-        kernel.release(SAMPLER_CPU);
+        kernel.sleep(self.sampler_task);
         // Even the shortest period leaves the tasks some of the CPU.
         self.next_timer = nanos(self.sample.at + self.governor.period()).max(kernel.now + self.sample_cost);
     }
+
+    fn end_plan(&mut self, kernel: &mut Kernel) {
+        if let Some(request) = self.requests.pop_front() {
+            self.governor.install(request.solve());
+        }
+        if self.requests.is_empty() {
+            kernel.sleep(self.planner_task);
+        } else {
+            kernel.assign(self.planner_task, Demand::Time(PLAN_COST));
+        }
+    }
 }
 
-impl Driver for Daemon {
+impl Governor for Daemon {
     fn start(&mut self, kernel: &mut Kernel) {
-        self.planner_task = kernel.spawn(None);
+        self.sampler_task = kernel.spawn(Attributes { class: SAMPLER, ..Attributes::default() });
+        self.planner_task = kernel.spawn(Attributes::default());
     }
 
     fn next_timer(&self) -> Nanos {
         self.next_timer
     }
 
+    /// The sampler is woken with nothing to do, so that `on_finish` tells when it has got a CPU.
     fn on_timer(&mut self, kernel: &mut Kernel) {
-        self.is_sampling = !self.is_sampling;
-        if self.is_sampling { self.begin_sample(kernel) } else { self.end_sample(kernel) }
+        self.next_timer = NEVER;
+        kernel.assign(self.sampler_task, Demand::Time(0));
     }
 
     fn on_finish(&mut self, kernel: &mut Kernel, task: TaskId) {
-        if let Some(request) = self.requests.pop_front() {
-            self.governor.install(request.solve());
+        if task == self.planner_task {
+            return self.end_plan(kernel);
         }
-        if self.requests.is_empty() { kernel.sleep(task) } else { kernel.assign(task, Demand::Time(PLAN_COST)) }
+        self.is_sampling = !self.is_sampling;
+        if self.is_sampling { self.begin_sample(kernel) } else { self.end_sample(kernel) }
     }
 
     fn outcome(&mut self) -> Option<DaemonOutcome> {

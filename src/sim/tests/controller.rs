@@ -1,7 +1,7 @@
 //! Named, seeded scenarios that guard the controller. The target is 99% of requests within 100 ms.
 
 use super::scenario::{Run, Scenario, millis, secs};
-use super::{Contender, profiles};
+use crate::sim::{Contender, Machine, profiles};
 
 const ALLOWED_LATE: f64 = 0.01;
 const TOP_MHZ: f64 = 1800.0;
@@ -91,7 +91,7 @@ fn one_busy_cpu_among_idle_ones_sets_their_shared_clock_and_no_other() {
 
 #[test]
 fn the_target_holds_on_a_kernel_without_schedstat() {
-    let machine = super::Machine { has_schedstat: false, ..profiles::lab() };
+    let machine = Machine { has_schedstat: false, ..profiles::lab() };
     let scenario = Scenario::seeded(7).machine(machine).size(millis(3)).load(0.35, secs(20));
     let run = scenario.run();
     assert!(run.outcome.latency.late <= ALLOWED_LATE, "{run}");

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use approx::assert_relative_eq;
 
-use super::Contender;
 use super::scenario::{Run, Scenario, millis, secs};
 use crate::config::Rule;
 use crate::control::{Report, Verdict};
+use crate::sim::{Contender, profiles};
 
 fn report(run: &Run) -> &Report {
     &run.outcome.daemon.as_ref().unwrap().reports[0]
@@ -129,7 +129,7 @@ fn load_balancing_does_not_hide_the_size_of_jobs() {
 #[test]
 fn bursts_that_move_from_a_little_core_to_a_big_one_are_on_time() {
     let phases = (0..60).map(|k| (millis(150 + k * 137 % 500), millis(20 + k * 53 % 240)));
-    let start = Scenario::seeded(14).machine(super::profiles::named("rk3399").unwrap());
+    let start = Scenario::seeded(14).machine(profiles::named("rk3399").unwrap());
     let run = phases.fold(start, |scenario, (calm, busy)| scenario.load(0.2, calm).load(0.9, busy)).run();
     assert!(run.outcome.latency.late <= 0.01, "{run}");
 }

@@ -6,11 +6,13 @@ use approx::assert_relative_eq;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::kernel::{Demand, Kernel};
 use super::scenario::{Scenario, millis, secs};
-use super::{Contender, Machine, Nanos, Outcome, Setup, profiles, workloads};
 use crate::config::Config;
-use crate::machine::SchedCounters;
+use crate::sim::KernelVersion::{V6_1, V6_12};
+use crate::sim::outcome::Outcome;
+use crate::sim::setup::Setup;
+use crate::sim::time::Nanos;
+use crate::sim::{Contender, Machine, Neighbours, Periodic, Server, profiles, workloads};
 use crate::trace::{Job, Scaling, Workload};
 use crate::units::KiloHertz;
 
@@ -21,7 +23,11 @@ const THIRD_WATTS: f64 = 436e-6 * 600.0 * 0.8 * 0.8;
 
 fn replay(machine: &Machine, jobs: &[(f64, f64)], contender: Contender) -> Outcome {
     let workload = Workload::new(jobs.iter().map(|&(at, work)| Job::from_secs(at, work)).collect(), Duration::ZERO);
-    Setup { threads: 8, ..Setup::new(machine, &workload.unwrap(), &Config::default()) }.run(contender)
+    Setup {
+        server: Server { threads: 8, ..Server::default() },
+        ..Setup::new(machine, &workload.unwrap(), &Config::default())
+    }
+    .run(contender)
 }
 
 fn millis_of(time: Duration) -> f64 {
@@ -83,47 +89,93 @@ fn a_hopping_task_spreads_its_time_over_the_cpus() {
     }
 }
 
-/// Lets the kernel run until `until`, putting tasks to sleep as they finish.
-fn advance(kernel: &mut Kernel, until: Nanos) {
-    while kernel.next_event() <= until {
-        kernel.now = kernel.next_event();
-        if let Some(task) = kernel.handle_event() {
-            kernel.sleep(task);
+#[test]
+fn the_waits_between_parts_are_added_to_the_response_and_cost_no_energy() {
+    let run = Scenario::seeded(0).in_parts(6, millis(5)).request(millis(3)).run_under(Contender::Performance);
+    // Each of the six wake-ups is 0.05 ms late.
+    assert_relative_eq!(millis_of(run.outcome.latency.mean), 3.0 + 5.0 * 5.0 + 6.0 * 0.05, epsilon = 1e-3);
+    assert_relative_eq!(run.outcome.joules, 0.003 * TOP_WATTS, max_relative = 1e-5);
+}
+
+#[test]
+fn a_quota_is_time_and_so_a_slower_clock_gets_less_work_out_of_it() {
+    for version in [V6_1, V6_12] {
+        for (mhz, seconds) in [(1800, 4.0), (600, 12.0)] {
+            let scenario = Scenario::seeded(0).kernel(version).quota(0.25).request(secs(1));
+            let response = scenario.run_under(Contender::Fixed(KiloHertz(mhz * 1000))).outcome.latency.mean;
+            assert_relative_eq!(response.as_secs_f64(), seconds, epsilon = 0.11);
         }
     }
-    kernel.now = until;
 }
 
 #[test]
-fn schedstat_stands_still_while_one_task_runs_and_ticks_are_truncated() {
-    let machine = profiles::lab();
-    let mut kernel = Kernel::new(&machine, false);
-    let task = kernel.spawn(None);
-    advance(&mut kernel, 19 * MS);
-    kernel.assign(task, Demand::Work(100 * MS));
-    advance(&mut kernel, 69 * MS);
-    let counters = kernel.counters(0, true);
-    assert_eq!(counters.sched, Some(SchedCounters { run_ns: 0, wait_ns: 0, switches: 1 }));
-    assert_eq!(counters.ticks.map(|ticks| (ticks.idle, ticks.busy)), Some((1, 4)));
-
-    kernel.seize(0);
-    advance(&mut kernel, 70 * MS);
-    assert_eq!(kernel.counters(0, false).sched, Some(SchedCounters { run_ns: 50 * MS, wait_ns: 0, switches: 2 }));
-    kernel.release(0);
-    assert_eq!(kernel.counters(0, false).sched, Some(SchedCounters { run_ns: 51 * MS, wait_ns: MS, switches: 3 }));
-    assert_eq!(kernel.counters(0, false).ticks, None);
+fn a_quota_is_shared_by_all_cpus() {
+    for version in [V6_1, V6_12] {
+        let start = Scenario::seeded(0).kernel(version).cpus(4, 1).thread_per_request().quota(2.0);
+        let run = (0..4).fold(start, |scenario, _| scenario.request(secs(2))).run_under(Contender::Performance);
+        assert_relative_eq!(run.outcome.latency.p99.as_secs_f64(), 4.0, epsilon = 0.11);
+    }
 }
 
 #[test]
-fn the_old_frequency_holds_through_the_switching_delay() {
-    let mut machine = profiles::lab();
-    machine.clusters[0].switch_delay = millis(3);
-    let mut kernel = Kernel::new(&machine, false);
-    let task = kernel.spawn(None);
-    kernel.assign(task, Demand::Work(5 * MS));
-    kernel.set_step(0, 1);
-    advance(&mut kernel, 20 * MS);
-    assert_eq!([7, 1].map(|step| kernel.clocks[0].busy_ns[step].div_ceil(1000)), [3000, 6000]);
+fn a_niced_task_gets_the_share_that_its_weight_gives_it() {
+    for version in [V6_1, V6_12] {
+        for (nice, weight) in [(19, 15.0), (5, 335.0), (0, 1024.0), (-5, 3121.0)] {
+            let scenario = Scenario::seeded(0).kernel(version).background(1, nice).request(secs(4));
+            let response = scenario.run_under(Contender::Performance).outcome.latency.mean;
+            assert_relative_eq!(response.as_secs_f64() - 4.0, 4.0 * weight / 1024.0, max_relative = 0.07);
+        }
+    }
+}
+
+#[test]
+fn a_cgroup_competes_as_one_task_however_many_threads_it_has() {
+    for version in [V6_1, V6_12] {
+        let start = Scenario::seeded(0).kernel(version).thread_per_request().quota(1.0).background(1, 0);
+        let run = (0..4).fold(start, |scenario, _| scenario.request(millis(500))).run_under(Contender::Performance);
+        assert_relative_eq!(run.outcome.latency.p99.as_secs_f64(), 4.0, max_relative = 0.01);
+    }
+}
+
+#[test]
+fn a_real_time_task_takes_its_time_first_and_skips_periods_on_a_slow_clock() {
+    for version in [V6_1, V6_12] {
+        let scenario = Scenario::seeded(0).kernel(version).real_time(millis(4), millis(10)).request(secs(3));
+        let fast = scenario.run_under(Contender::Performance).outcome;
+        assert_relative_eq!(fast.latency.mean.as_secs_f64(), 3.0 / 0.6, epsilon = 0.01);
+        assert_eq!(fast.real_time_skipped, 0.0);
+        let slow = scenario.run_under(Contender::Fixed(KiloHertz(600_000))).outcome;
+        assert_relative_eq!(slow.real_time_skipped, 0.5, epsilon = 0.01);
+    }
+}
+
+#[test]
+fn schedutil_runs_a_real_time_task_at_the_top_frequency() {
+    let scenario = Scenario::seeded(0).kernel(V6_12).real_time(millis(3), millis(100)).request(millis(1)).idle(secs(5));
+    let busy = scenario.run_under(Contender::Schedutil).outcome.busy.remove(0);
+    assert_relative_eq!(millis_of(busy[7]), 50.0 * 3.0, epsilon = 3.0);
+}
+
+#[test]
+fn schedutil_in_6_12_speeds_up_for_tasks_that_wait() {
+    let time_to_top = |version, requests| {
+        let machine = Machine { is_invariant: true, ..profiles::lab_with(version) };
+        let start = Scenario::seeded(0).machine(machine).thread_per_request();
+        let run = (0..requests).fold(start, |scenario, _| scenario.request(secs(1))).run_under(Contender::Schedutil);
+        run.time_to_top_speed_after(Duration::ZERO)
+    };
+    assert_eq!(time_to_top(V6_1, 8), time_to_top(V6_1, 1));
+    assert_eq!(time_to_top(V6_12, 1), time_to_top(V6_1, 1));
+    assert!(time_to_top(V6_12, 8) < time_to_top(V6_12, 1) / 4);
+}
+
+#[test]
+fn without_invariance_schedutil_in_6_12_adds_its_headroom_twice() {
+    let jobs: Vec<_> = (0..2000).map(|i| (f64::from(i) * 0.005, 0.0019)).collect();
+    let machine = Machine { is_invariant: false, ..profiles::lab_with(V6_12) };
+    // The slowest step that is less than 1 / 1.25² busy: 0.38 × 1800 / 1200 = 0.57.
+    let busy = replay(&machine, &jobs, Contender::Schedutil).busy.remove(0);
+    assert!(busy[4] > busy.iter().sum::<Duration>().mul_f64(0.9), "{busy:?}");
 }
 
 #[test]
@@ -160,7 +212,9 @@ fn the_floor_stretches_work_to_its_deadline() {
 #[test]
 fn built_in_loads_have_their_stated_means_and_follow_their_seeds() {
     let scaling = Scaling { duration: Some(secs(240)), ..Scaling::default() };
-    for ((name, _), load) in workloads::BUILT_IN.into_iter().zip([0.25, 0.55, 0.34, 0.4, 0.35, 0.36, 1.0 / 6.0]) {
+    for ((name, _), load) in
+        workloads::BUILT_IN.into_iter().zip([0.25, 0.55, 0.34, 0.4, 0.35, 0.36, 1.0 / 6.0, 0.166, 0.42, 0.02])
+    {
         let draw = |seed| workloads::built_in(name, seed, &scaling).unwrap();
         let first = draw(1);
         assert_relative_eq!(first.load().unwrap(), load, max_relative = 0.06);
@@ -181,7 +235,7 @@ fn a_timeline_changes_nothing_and_adds_up_to_the_load() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..ProptestConfig::with_cases(48) })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..ProptestConfig::with_cases(64) })]
 
     #[test]
     fn every_request_is_served_and_nobody_in_time_beats_the_floor(
@@ -190,11 +244,23 @@ proptest! {
         threads in prop::sample::select(vec![1, 3, 96]),
         hop in prop::option::of(1..30u64),
         has_schedstat: bool,
+        kernel in prop::sample::select(vec![V6_1, V6_12]),
+        copies in prop::option::of(2..5usize),
+        parts in 1..4u32,
+        quota_cpus in prop::option::of(0.05..1.5),
+        background in 0..3usize,
+        real_time in prop::option::of(1..10u64),
     ) {
         let jobs = requests.iter().map(|&(at, work, cpu)| Job { arrival_ns: at * 10 * MS, work_ns: work * MS, cpu });
         let workload = Workload::new(jobs.collect(), Duration::ZERO).unwrap();
-        let (machine, config) = (Machine { has_schedstat, ..profiles::named(name).unwrap() }, Config::default());
-        let setup = Setup { threads, hop: hop.map(millis), ..Setup::new(&machine, &workload, &config) };
+        let (mut machine, config) = (Machine { kernel, has_schedstat, ..profiles::named(name).unwrap() }, Config::default());
+        if let Some(copies) = copies {
+            machine = machine.with_cpus(copies, 2);
+        }
+        let server = Server { threads, hop: hop.map(millis), parts, part_wait: millis(2), quota_cpus };
+        let real_time = real_time.map(|work| Periodic { work: millis(work), period: millis(10) });
+        let neighbours = Neighbours { background, real_time, ..Neighbours::default() };
+        let setup = Setup { server, neighbours, ..Setup::new(&machine, &workload, &config) };
         let floor = setup.run(Contender::Floor);
         prop_assert_eq!(floor.latency.late, 0.0);
         for contender in [Contender::Fluidfreq, Contender::Schedutil, Contender::Conservative, Contender::BestFixed] {

@@ -1,0 +1,6 @@
+//! Whole runs: the model against closed forms and the lab, and fluidfreq's controller in the model.
+
+mod controller;
+mod estimates;
+mod model;
+mod scenario;
