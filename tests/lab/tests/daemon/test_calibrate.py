@@ -68,8 +68,11 @@ def test_it_restores_after_an_interruption_a_kill_and_a_refusal(binary, kind):
 limit scaling_max_freq 1608000
 before=$(settings)
 begin() {{
+    : >log
     fluidfreq calibrate --step-time 200ms >power.toml 2>log &
     daemon=$!
+    # Until it has chosen its steps, 600 MHz may be the doing of the kernel's governor.
+    logs "idle:"
     runs_at 600000
 }}
 begin; kill -INT $daemon; wait $daemon

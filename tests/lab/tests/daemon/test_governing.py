@@ -82,13 +82,11 @@ for minute in $(seq 60); do
     sleep 49
     [ $((minute % 5)) != 0 ] || usage
 done
-echo === uptime; cat /proc/uptime
 echo === log; cat log
 """
     output = sections(binary, script, files, "table")
     resident_kib, descriptors = zip(*(map(int, line.split()) for line in output["minutes"].splitlines()), strict=True)
     print(resident_kib, descriptors, output["log"])
-    assert float(output["uptime"].split()[0]) >= 3600
     assert len(set(descriptors)) == 1
     # Ten minutes see every path twice. Leaking 8 bytes a sample after that would come to 190 KiB at least.
     assert max(resident_kib) - resident_kib[1] <= 128

@@ -1,12 +1,20 @@
 """The workloads stay what published figures were measured on, and job files read back."""
 
 import hashlib
+from itertools import pairwise
+from statistics import fmean, stdev
 
 import pytest
 
 from commands.lab import main
 from host import LabError
+from loads.client import schedule
 from loads.jobs import AZURE_FILE, jobs_of
+from loads.load import Settings
+
+
+def digest_of(jobs):
+    return hashlib.sha256("".join(f"{at:.6f} {work:.6f}\n" for at, work in jobs).encode()).hexdigest()[:12]
 
 
 @pytest.mark.parametrize(
@@ -18,18 +26,46 @@ from loads.jobs import AZURE_FILE, jobs_of
         ("swell", "e24bf2bdb8d2"),
         ("skewed", "b96e303467d1"),
         ("frames", "6405d65ec9c8"),
+        ("mixed", "70ead33dc677"),
+        ("game", "54d22b4a78d9"),
+        ("quiet", "3968ad0ef7db"),
         ("batch", "ac17f771cb24"),
     ],
 )
 def test_a_seed_always_gives_the_same_jobs(name, digest):
-    text = "".join(f"{at:.6f} {work:.6f}\n" for at, work in jobs_of(name, 1, 40))
-    assert hashlib.sha256(text.encode()).hexdigest()[:12] == digest
+    assert digest_of(jobs_of(name, 1, 40)) == digest
     assert jobs_of(name, 2, 40) != jobs_of(name, 1, 40)
+
+
+def test_copies_are_drawn_independently():
+    jobs = jobs_of("light", 1, 20, copies=4)
+    assert digest_of(jobs) == "52bf4afd4333"
+    assert set(jobs) > set(jobs_of("light", 1, 20))
+    assert len(set(jobs)) == len(jobs)
+
+
+def test_a_real_servers_requests_are_poisson_and_follow_the_seed():
+    rows = schedule("nginx", 500, [3, 1], Settings(seed=1, seconds=20))
+    arrivals_us, kinds = zip(*(map(int, row.split()) for row in rows), strict=True)
+    gaps_us = [later - earlier for earlier, later in pairwise(arrivals_us)]
+    assert (fmean(gaps_us), stdev(gaps_us), fmean(kinds)) == pytest.approx((2000, 2000, 0.25), rel=0.05)
+    assert rows == schedule("nginx", 500, [3, 1], Settings(seed=1, seconds=20))
+    assert rows != schedule("nginx", 500, [3, 1], Settings(seed=2, seconds=20))
 
 
 @pytest.mark.parametrize(
     ("name", "load"),
-    [("light", 0.25), ("busy", 0.55), ("bursty", 0.34), ("swell", 0.4), ("skewed", 0.35), ("frames", 0.36)],
+    [
+        ("light", 0.25),
+        ("busy", 0.55),
+        ("bursty", 0.34),
+        ("swell", 0.4),
+        ("skewed", 0.35),
+        ("frames", 0.36),
+        ("mixed", 0.166),
+        ("game", 0.42),
+        ("quiet", 0.02),
+    ],
 )
 def test_the_load_is_as_documented(name, load):
     assert sum(work for _, work in jobs_of(name, 7, 200)) / 200 == pytest.approx(load, rel=0.06)

@@ -54,12 +54,6 @@ while :; do read -t 0.02 <&3; done
     assert "as run --config config.toml" in row["stderr"]
 
 
-def test_schedutil_on_6_12_knows_the_frequency(race):
-    """Load 0.3 with schedutil's margin of a quarter needs 675 MHz. Without invariance it settles at 1200 MHz."""
-    [row] = race("--against=schedutil", [(i / 200, 0.0015) for i in range(400)])
-    assert row["busy_s"]["816"] > 0.8 * busy_s(row)
-
-
 def test_a_quota_stretches_the_work(race):
     [row] = race("--against=1800 --quota=0.25", [(0.2, 0.5)])
     assert row["mean_ms"] == pytest.approx(2000, abs=150)

@@ -122,6 +122,15 @@ def test_a_race_that_would_show_nothing_fails(arguments, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "arguments", ["--quota 0.001", "--background -1", "--realtime 2", "--realtime 10/10", "--realtime 0.1/0.5"]
+)
+def test_an_impossible_condition_is_refused(arguments, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["race", *arguments.split()])
+    assert f"{arguments.replace(' ', ': ')} is " in capsys.readouterr().err
+
+
 def test_a_governor_runs_again_only_when_something_has_changed(monkeypatch, tmp_path):
     boots = []
     monkeypatch.setattr(run, "CACHE", tmp_path)
