@@ -31,9 +31,8 @@ pub struct Kernel<'a> {
     /// Without one, tasks are placed by the simple rules.
     balancer: Option<Balancer>,
     idle_cpus: Option<IdleCpus>,
-    /// Runnable fair tasks that are free to move, and how many such tasks have been spawned.
+    /// Runnable fair tasks that are free to move.
     movable: usize,
-    spawned_movable: usize,
     has_little_cores: bool,
 }
 
@@ -59,7 +58,6 @@ impl<'a> Kernel<'a> {
             balancer,
             idle_cpus,
             movable: 0,
-            spawned_movable: 0,
             has_little_cores,
         }
     }
@@ -73,14 +71,10 @@ impl<'a> Kernel<'a> {
         self.quotas.len() - 1
     }
 
-    /// A new task, asleep. Balancing spreads new tasks evenly over the CPUs.
+    /// A new task, asleep.
     pub fn spawn(&mut self, attributes: Attributes) -> TaskId {
-        let mut task = Task::new(attributes, attributes.pinned_to.unwrap_or(0));
-        if self.balancer.is_some() && task.is_fair() && !task.is_pinned() {
-            task = Task::new(attributes, self.spawned_movable % self.cpus.len());
-            self.spawned_movable += 1;
-        }
-        self.tasks.push(task);
+        let cpu = attributes.pinned_to.or_else(|| self.balancer.as_mut().map(Balancer::place_new)).unwrap_or(0);
+        self.tasks.push(Task::new(attributes, cpu));
         self.tasks.len() - 1
     }
 

@@ -21,8 +21,16 @@ fn pinned_to(cpu: usize) -> Attributes {
     Attributes { pinned_to: Some(cpu), ..FAIR }
 }
 
-fn start(kernel: &mut Kernel, attributes: Attributes, demand: Demand) -> TaskId {
+fn spawn_on(kernel: &mut Kernel, attributes: Attributes, cpu: usize) -> TaskId {
     let task = kernel.spawn(attributes);
+    while kernel.cpu_of(task) != cpu {
+        kernel.hop(task);
+    }
+    task
+}
+
+fn start(kernel: &mut Kernel, attributes: Attributes, demand: Demand) -> TaskId {
+    let task = spawn_on(kernel, attributes, attributes.pinned_to.unwrap_or(0));
     kernel.assign(task, demand);
     task
 }
@@ -154,9 +162,7 @@ fn a_waking_task_takes_the_next_idle_cpu_unless_the_machine_is_too_full_to_look(
 fn busy_cpus_even_out_their_queues() {
     let machine = lab_with(V6_12).with_cpus(2, 1);
     let mut kernel = Kernel::new(&machine, false);
-    // New tasks alternate between the two CPUs, so all but one of those that run start on the first.
-    let tasks = [(); 10].map(|()| kernel.spawn(FAIR));
-    let running = [0, 1, 2, 4, 6, 8].map(|index| tasks[index]);
+    let running = [0, 1, 0, 0, 0, 0].map(|cpu| spawn_on(&mut kernel, FAIR, cpu));
     running.into_iter().for_each(|task| kernel.assign(task, ENDLESS));
     let on_first = |kernel: &Kernel| running.iter().filter(|&&task| kernel.cpu_of(task) == 0).count();
     assert_eq!(on_first(&kernel), 5);

@@ -2,5 +2,6 @@
 
 mod controller;
 mod estimates;
+mod lab;
 mod model;
 mod scenario;

@@ -115,6 +115,11 @@ impl Balancer {
         Self { histories: vec![history; cpu_count], search_depth: cpu_count, has_seen_a_queue: false, rng }
     }
 
+    /// The CPU for a new task. In the lab, a pool's threads start on all CPUs evenly, in no regular order.
+    pub fn place_new(&mut self) -> usize {
+        self.rng.random_range(0..self.histories.len())
+    }
+
     /// An idle CPU balances once in as many milliseconds as there are CPUs.
     pub fn is_due(&self, cpu: usize, is_busy: bool, now: Nanos) -> bool {
         let history = &self.histories[cpu];
