@@ -1,9 +1,13 @@
 """What a race asks of a load, and what every kind of load gives it."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from guest import debian
+from guest.files import install
+from host import cached, digest
 from loads.jobs import Job
 
 # Put before a server's command. The group has no limit unless the race gives it a quota.
@@ -30,3 +34,8 @@ class Load:
     tree: Path | None = None  # a real server's programs and data
     requests: int | None = None  # how many responses there must be, where that is known
     jobs: list[Job] = field(default_factory=list)  # the work, where that is known
+
+
+def server_tree(name: str, fill: Callable[[Path], None]) -> Path:
+    """A server's files, made again whenever the code that makes them has changed."""
+    return cached(name, digest(*(Path(inspect.getfile(code)) for code in (fill, debian.unpack, install))), fill)

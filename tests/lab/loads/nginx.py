@@ -7,9 +7,8 @@ from pathlib import Path
 
 from guest import debian
 from guest.files import install
-from host import cached, digest
 from loads import client
-from loads.load import IN_SERVER_GROUP, Load, Settings
+from loads.load import IN_SERVER_GROUP, Load, Settings, server_tree
 
 # Each file's size in kB, and how many of 100 requests ask for it.
 SHARES = {2: 30, 4: 30, 8: 20, 16: 15, 100: 3, 250: 2}
@@ -62,5 +61,5 @@ def load(per_s: int, settings: Settings) -> Load:
         f"GET /{number} HTTP/1.1\r\nHost: lab\r\nAccept-Encoding: gzip\r\n\r\n" for number in range(len(SHARES))
     ]
     files = {"nginx.conf": CONFIGURATION, "schedule": "".join(rows), **client.numbered("requests", requests)}
-    tree = cached("nginx", digest(Path(__file__)), fill_tree)
+    tree = server_tree("nginx", fill_tree)
     return Load(f"labclient http {PORT} schedule", START, files, tree, len(rows))

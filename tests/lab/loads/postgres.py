@@ -6,8 +6,8 @@ from pathlib import Path
 
 from guest import debian
 from guest.files import install
-from host import LabError, cached, digest, run
-from loads.load import IN_SERVER_GROUP, Load, Settings
+from host import LabError, run
+from loads.load import IN_SERVER_GROUP, Load, Settings, server_tree
 
 PROGRAMS, SHARE = "usr/lib/postgresql/15/bin", "usr/share/postgresql/15"
 CONFIGURATION = """listen_addresses = ''
@@ -63,4 +63,4 @@ pgbench -h /data -U nobody -n {transactions} -c 16 -R {per_s} -T {settings.secon
     --random-seed {settings.seed} -l postgres >client.log 2>&1 || {{ cat server.log client.log; exit 1; }}
 sed 's/^/after /' /proc/labfreq
 awk '{{ print "response", $3 }}' pgbench_log.*"""
-    return Load(play, START, {"sql": settings.sql or ""}, cached("postgres", digest(Path(__file__)), fill_tree))
+    return Load(play, START, {"sql": settings.sql or ""}, server_tree("postgres", fill_tree))

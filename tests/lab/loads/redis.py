@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from guest import debian
 from guest.files import install
-from host import cached, digest
 from loads import client
-from loads.load import IN_SERVER_GROUP, Load, Settings
+from loads.load import IN_SERVER_GROUP, Load, Settings, server_tree
 
 KEYS, LISTS, LIST_LENGTH = 32, 4, 500
 PORT = 6379
@@ -62,5 +61,5 @@ def load(per_s: int, settings: Settings) -> Load:
         **client.numbered("requests", [exchange.request for exchange in known]),
         **client.numbered("replies", [exchange.reply for exchange in known]),
     }
-    tree = cached("redis", digest(Path(__file__)), fill_tree)
+    tree = server_tree("redis", fill_tree)
     return Load(f"labclient exact {PORT} schedule", START, files, tree, len(rows))

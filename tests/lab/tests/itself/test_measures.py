@@ -89,3 +89,15 @@ def test_a_real_server_answers_and_slows_with_the_frequency(workload, race):
     slow, fast = race(f"--workloads={workload} --seconds=1 --against=600,1800")
     assert busy_s(slow) / busy_s(fast) == pytest.approx(3, rel=0.15)
     assert 0 < 2 * fast["mean_ms"] < slow["mean_ms"]
+
+
+def test_postgres_runs_a_given_script(race, tmp_path):
+    (tmp_path / "sql").write_text("select pg_sleep(0.05);")
+    [row] = race(f"--workloads=postgres/20 --seconds=1 --against=1800 --sql={tmp_path}/sql")
+    assert 50 < row["mean_ms"] < 60
+
+
+def test_a_quota_limits_a_real_server(race):
+    """nginx needs about 0.05 of the CPU for this, and answers in milliseconds when it has that."""
+    [row] = race("--workloads=nginx/50 --seconds=1 --against=1800 --quota=0.01")
+    assert row["late"] > 0.5
