@@ -98,6 +98,7 @@ spec:
             - {name: config, mountPath: /etc/fluidfreq, readOnly: true}
             - {name: proc, mountPath: /host/proc, readOnly: true}
             - {name: sys, mountPath: /host/sys, readOnly: true}
+            - {name: cgroups, mountPath: /host/sys/fs/cgroup, readOnly: true}
             - {name: cpu, mountPath: /host/sys/devices/system/cpu}
             - {name: state, mountPath: /run/fluidfreq}
 
@@ -146,6 +147,9 @@ spec:
           hostPath: {path: /proc, type: Directory}
         - name: sys
           hostPath: {path: /sys, type: Directory}
+        # For the CPU limits of the other pods. A container's own /sys/fs/cgroup shows only itself.
+        - name: cgroups
+          hostPath: {path: /sys/fs/cgroup, type: Directory}
         - name: cpu
           hostPath: {path: /sys/devices/system/cpu, type: Directory}
         # On the host, so that the saved settings outlive the pod but not a reboot, and a packaged daemon on the same

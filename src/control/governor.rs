@@ -9,7 +9,7 @@ use super::notices::Notice;
 use super::observe::{Migration, Observer, Sampling};
 use super::plan::{PlanReply, PlanRequest};
 use super::report::Report;
-use crate::machine::{Domain, Sample};
+use crate::machine::{Domain, Sample, Watch};
 use crate::units::{KiloHertz, duration_from_secs};
 
 /// While every domain is held at its top step, samples are this many times as far apart.
@@ -93,6 +93,20 @@ impl Governor {
             }
             Some(period) => period,
             None => slowest,
+        })
+    }
+
+    /// With events: the least time from the last sample to one that the kernel asks for.
+    pub fn least_period(&self) -> Duration {
+        self.period()
+    }
+
+    /// With events: what the kernel should be told of each governed CPU, once the decisions are written.
+    pub fn watches(&self) -> impl Iterator<Item = (usize, Watch)> {
+        self.controllers.iter().flat_map(|controller| {
+            let (speed, latency) = (controller.speed(), duration_from_secs(controller.latency_secs()));
+            let watch = Watch { speed, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX) };
+            controller.cpus.iter().map(move |cpu| (cpu.number, watch))
         })
     }
 

@@ -5,6 +5,7 @@
 //! | supervisor (the caller's) | signals, reloads, systemd, a scan of the policies each second, restoring | files |
 //! | sampler | procfs in, frequency out; real-time where allowed | its timer and the driver |
 //! | planner | solves the sampler's requests | them |
+//! | quotas | reads cgroups' CPU limits and counters | the sampler to see work, and files |
 //! | server | answers the status socket and scrapes | clients, each for a bounded time |
 //! | logger | writes the log | its reader, however slow |
 //!

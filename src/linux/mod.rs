@@ -4,6 +4,7 @@
 //! [`SharedActuator`] for each, through which frequencies are set.
 
 mod attribute;
+mod cgroups;
 mod cpufreq;
 mod diagnose;
 mod energy;
@@ -14,6 +15,7 @@ mod takeover;
 mod time;
 
 pub use attribute::FileError;
+pub use cgroups::{NEAR_FOR, Priority, QuotaMonitor};
 pub use cpufreq::{Backend, Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
 pub use diagnose::{Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence};
 pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
@@ -27,6 +29,7 @@ pub use time::{Timer, monotonic, process_cpu_time, thread_cpu_time, time_suspend
 #[cfg(feature = "unstable-internals")]
 pub mod parse {
     pub use super::attribute::parse_cpu_list as cpu_list;
+    pub use super::cgroups::parse::{max as cpu_max, stat as cpu_stat};
     pub use super::procfs::parse::{loadavg, schedstat, stat};
     pub use super::takeover::state_dir::{checksum_line, decode as saved_state};
 }

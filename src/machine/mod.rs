@@ -3,13 +3,17 @@
 mod busy_time;
 mod clock;
 mod domain;
+mod events;
 mod power;
+mod quota;
 mod sample;
 mod steps;
 
 pub use busy_time::BusyMeter;
 pub use clock::{Clock, Step};
 pub use domain::Domain;
+pub use events::{Class, CpuEvents, Events, MAX_RUNS, Progress, Run, Watch};
 pub use power::{PowerCurve, PowerSource};
+pub use quota::{MAX_QUOTAS, Quota};
 pub use sample::{CpuCounters, Sample, SchedCounters, TICK, TickCounters};
 pub use steps::{FrequencyRange, Steps};

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use super::events::Events;
+use super::quota::Quota;
+
 /// The unit in which `/proc/stat` prints time (`USER_HZ` is 100).
 pub const TICK: Duration = Duration::from_millis(10);
 
@@ -16,6 +19,11 @@ pub struct Sample {
     pub runnable: u32,
     /// The CPU that the reader ran on. Having just switched tasks, its counters are up to date.
     pub reader_cpu: Option<usize>,
+    /// The scheduler's events, while they are the observer. procfs's counters are then only filled in when
+    /// `Governor::wants_ticks`, and otherwise stay as they were.
+    pub events: Option<Events>,
+    /// The limited cgroups that are in use.
+    pub quotas: Vec<Quota>,
 }
 
 /// One CPU's cumulative counters.
@@ -45,6 +53,8 @@ pub struct TickCounters {
     pub idle: u64,
     /// user + nice + system + irq + softirq: sampled at the scheduler's ticks.
     pub busy: u64,
+    /// irq + softirq: the part of `busy` that is no task's.
+    pub interrupts: u64,
     /// Time taken by the hypervisor.
     pub steal: u64,
 }

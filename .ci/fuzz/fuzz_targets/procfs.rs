@@ -1,4 +1,4 @@
-//! The three files of a sample, and the busy time worked out from whatever counters they hold.
+//! The three files of a sample, the busy time worked out from whatever counters they hold, and cgroups' files.
 
 #![no_main]
 
@@ -12,6 +12,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     parse::schedstat(bytes, |cpu, counters| sched.push((cpu, counters)));
     parse::stat(bytes, |cpu, counters| ticks.push((cpu, counters)));
     parse::loadavg(bytes);
+    if let Ok(text) = str::from_utf8(bytes) {
+        parse::cpu_stat(text);
+        assert!(parse::cpu_max(text).is_none_or(|limit| !limit.time.is_zero() && !limit.period.is_zero()));
+    }
     let lines = bytes.split(|&byte| byte == b'\n').count();
     assert!(sched.len() <= lines && ticks.len() <= lines);
 

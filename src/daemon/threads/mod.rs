@@ -5,6 +5,7 @@ mod allocations;
 mod logger;
 mod mailbox;
 mod planner;
+mod quotas;
 mod sampler;
 mod server;
 mod shared;

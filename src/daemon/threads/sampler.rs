@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::logger::Entry;
 use super::mailbox::Returned;
+use super::quotas::QuotaFeed;
 use super::shared::Shared;
 use crate::control::{Decision, Governor, PlanRequest};
 use crate::daemon::policies::GovernedDomain;
@@ -29,6 +30,7 @@ const QUICK_PERIOD: Duration = Duration::from_millis(200);
 pub struct Sampler {
     reader: ProcReader,
     governor: Governor,
+    quotas: QuotaFeed,
     domains: Vec<GovernedDomain>,
     /// The frequency last logged for each domain, if changes are logged.
     logged: Vec<Option<KiloHertz>>,
@@ -50,6 +52,7 @@ impl Sampler {
         Self {
             reader,
             governor: Governor::default(),
+            quotas: QuotaFeed::default(),
             domains: Vec::new(),
             logged: Vec::new(),
             logs_changes,
@@ -125,6 +128,7 @@ impl Sampler {
             (*procfs_error, self.has_told_of_error) = (None, false);
         }
         let mut has_news = is_after_gap || continuity == Continuity::CpusChanged;
+        self.quotas.fill(self.reader.sample_mut(), &shared.quotas);
         let decisions = self.governor.step(self.reader.sample());
         for ((governed, &decision), logged) in self.domains.iter().zip(decisions).zip(&mut self.logged) {
             has_news |= apply(governed, decision.frequency);

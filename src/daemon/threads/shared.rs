@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 
 use super::logger::Log;
 use super::mailbox::{Mailbox, lock};
+use super::quotas::QuotaExchange;
 use super::wakeup::Wakeup;
 use crate::config::UnknownProfile;
 use crate::control::{PlanReply, PlanRequest};
@@ -91,6 +92,7 @@ pub struct Shared {
     pub new_domains: Mutex<Option<Vec<GovernedDomain>>>,
     pub requests: Mailbox<PlanRequest>,
     pub replies: Mailbox<PlanReply>,
+    pub quotas: QuotaExchange,
     pub published: Mutex<Published>,
     /// Counts samples, wrapping. The watchdog is fed only while it moves.
     pub heartbeat: AtomicU32,
@@ -115,6 +117,7 @@ impl Shared {
             new_domains: Mutex::default(),
             requests: Mailbox::new(PLANS_IN_FLIGHT),
             replies: Mailbox::new(PLANS_IN_FLIGHT),
+            quotas: QuotaExchange::new(),
             published: Mutex::default(),
             heartbeat: AtomicU32::new(0),
             quick_reports: AtomicU32::new(0),
@@ -129,10 +132,11 @@ impl Shared {
         self.is_stopping.load(SeqCst)
     }
 
-    /// Tells the sampler and the planner to end. Nobody waits for them.
+    /// Tells the sampler, the planner and the reader of quotas to end. Nobody waits for them.
     pub fn stop(&self) {
         self.is_stopping.store(true, SeqCst);
         self.requests.wake_reader();
+        self.quotas.wake();
         let _ = self.timer.repeat(Duration::from_millis(1));
     }
 

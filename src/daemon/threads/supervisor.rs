@@ -97,6 +97,8 @@ impl Service {
         service.introduce(&cpufreq, &reader)?;
         service.serve_metrics();
         let sampler = Sampler::new(reader, service.options.is_dry_run || service.options.logs_changes);
+        let sysfs = service.options.sysfs.clone();
+        service.shared.spawn_vital("quotas", move |shared| shared.quotas.serve(&sysfs, || shared.is_stopping()))?;
         service.shared.spawn_vital("planner", solve_requests)?;
         service.shared.spawn_vital("sampler", |shared| sampler.run(shared))?;
         Ok(service)

@@ -61,7 +61,15 @@ pub fn stat(mut text: &[u8], mut found: impl FnMut(usize, TickCounters)) -> Opti
                 // Guest time is already inside user and nice.
                 let [user, nice, system, idle, iowait, irq, softirq, steal] = columns.map(Option::unwrap_or_default);
                 let busy = [user, nice, system, irq, softirq].into_iter().fold(0, u64::saturating_add);
-                found(cpu, TickCounters { idle: idle.saturating_add(iowait), busy, steal });
+                found(
+                    cpu,
+                    TickCounters {
+                        idle: idle.saturating_add(iowait),
+                        busy,
+                        interrupts: irq.saturating_add(softirq),
+                        steal,
+                    },
+                );
             }
             text = numbers.0;
         } else if let Some(rest) = text.strip_prefix(b"procs_running") {

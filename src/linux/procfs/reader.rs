@@ -83,6 +83,11 @@ impl ProcReader {
         &self.sample
     }
 
+    /// The latest sample, for adding what procfs does not show.
+    pub fn sample_mut(&mut self) -> &mut Sample {
+        &mut self.sample
+    }
+
     /// Takes a sample and stamps it `at`. `/proc/stat` is read if `wants_ticks`, and whenever the
     /// cheaper files are missing. Allocates only when the machine has grown, or on failure.
     pub fn read(&mut self, at: Duration, wants_ticks: bool) -> Result<Continuity, FileError> {

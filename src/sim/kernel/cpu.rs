@@ -266,6 +266,6 @@ impl Cpu {
     /// Its line of `/proc/stat`.
     pub fn tick_counters(&self) -> TickCounters {
         let busy = self.busy_ticks * SCHEDULER_TICK / nanos(TICK);
-        TickCounters { idle: self.idle_ns / nanos(TICK), busy, steal: 0 }
+        TickCounters { idle: self.idle_ns / nanos(TICK), busy, interrupts: 0, steal: 0 }
     }
 }

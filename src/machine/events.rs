@@ -1,0 +1,97 @@
+//! What the scheduler's events show, and when they should wake the daemon.
+//!
+//! A *run* lasts from a task's wake-up to its next sleep. A *request* is one run, or several with short waits between
+//! them. While a request is runnable on a CPU below its top speed it *loses* time: `1 - speed` seconds each second.
+//! Kernel threads and the daemon's own count as busy time, but have no requests.
+
+use std::time::Duration;
+
+/// The most runs that one sample holds. More wait for the next.
+pub const MAX_RUNS: usize = 4096;
+
+/// One reading of the events. The reader keeps one and overwrites it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Events {
+    /// Indexed by CPU number.
+    pub cpus: Vec<CpuEvents>,
+    /// The runs that have ended since the last reading.
+    pub runs: Vec<Run>,
+    /// Runs since the start that should have been reported, and found no room.
+    pub dropped_runs: u64,
+}
+
+/// One CPU at the instant of a reading.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct CpuEvents {
+    /// Time since the start with a task other than the idle one, the present task's included.
+    pub busy: Duration,
+    /// Requests begun here since the start.
+    pub arrivals: u64,
+    /// Tasks with a request that are running or waiting here, throttled ones included.
+    pub runnable: u32,
+    /// How long it has had such a task without a break.
+    pub busy_for: Duration,
+    /// The age of the request here that has lost the most time, or zero.
+    pub age: Duration,
+    /// What that request has lost.
+    pub lost: Duration,
+}
+
+/// A run that has ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Run {
+    /// Where it ended.
+    pub cpu: usize,
+    /// Its request when the task last went to sleep. All zero if this run began the request.
+    pub before: Progress,
+    /// Its request now.
+    pub after: Progress,
+    /// The task's sleep before this run.
+    pub gap: Duration,
+    /// A running mean of the task's sleeps between requests. Zero until it has had one.
+    pub usual_gap: Duration,
+    /// Whether the task wakes on a beat, as for frames, so that nothing queues inside it.
+    pub is_paced: bool,
+    pub class: Class,
+    /// The kernel's id of the task's cgroup in the unified hierarchy.
+    pub cgroup: u64,
+    /// How many runs this one stands for. Where there are very many, short ones are sampled.
+    pub weight: u32,
+}
+
+/// How far a request has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Progress {
+    /// Time since its first wake-up.
+    pub age: Duration,
+    /// Time lost against the top speed.
+    pub lost: Duration,
+    /// Time asleep between its runs.
+    pub slept: Duration,
+    /// Its own work, as time at the top speed.
+    pub work: Duration,
+}
+
+/// A task's scheduling class.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Class {
+    #[default]
+    Normal,
+    /// `SCHED_FIFO`, `SCHED_RR` or `SCHED_DEADLINE`.
+    RealTime,
+    /// `SCHED_IDLE`, or nice 15 or more.
+    Background,
+}
+
+/// What the kernel is told of one CPU after each decision.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Watch {
+    /// Its share of the top allowed speed, from now on.
+    pub speed: f64,
+    /// Its target latency. No longer sleep is part of a request.
+    pub latency: Duration,
+    /// While any request is runnable there, the daemon is woken if [`CpuEvents::lost`] is outside this range...
+    pub lost: (Duration, Duration),
+    /// ...or [`CpuEvents::runnable`] is outside this one. Both include the first end and leave out the second.
+    pub runnable: (u32, u32),
+}
