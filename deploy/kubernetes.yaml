@@ -91,8 +91,9 @@ spec:
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
-            # For the sampling thread's real-time priority. The daemon still runs if that is refused.
-            capabilities: {drop: [ALL], add: [SYS_NICE]}
+            # SYS_NICE is for the sampling thread's real-time priority. BPF and PERFMON load the events observer, and
+            # are given up in the first second. The daemon still runs without any of them.
+            capabilities: {drop: [ALL], add: [SYS_NICE, BPF, PERFMON]}
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: config, mountPath: /etc/fluidfreq, readOnly: true}

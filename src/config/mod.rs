@@ -70,6 +70,32 @@ impl Default for Target {
 pub struct Control {
     /// The key `policy`. The same rule governs every cpufreq policy.
     pub rule: Rule,
+    /// Where the load is read from.
+    pub observer: Observer,
+}
+
+/// A way of seeing the load.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Observer {
+    /// Events where they can be had, except in a dry run.
+    #[default]
+    Auto,
+    /// The scheduler's wake-ups and switches. Doing without them is a problem.
+    Events,
+    /// Counters, by polling.
+    Procfs,
+}
+
+impl Observer {
+    /// The name in the configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Events => "events",
+            Self::Procfs => "procfs",
+        }
+    }
 }
 
 /// A rule for choosing frequencies.

@@ -13,6 +13,7 @@ impl Display for Config {
         let target = PartialTarget { latency: Some(self.target.latency), percentile: Some(self.target.percentile) };
         write!(f, "[target]\n{target}")?;
         writeln!(f, "\n[control]\npolicy = \"{}\"", self.control.rule.name())?;
+        writeln!(f, "observer = \"{}\"", self.control.observer.name())?;
 
         writeln!(f, "\n[limits]")?;
         for (key, limit) in [("min_frequency", self.limits.min_frequency), ("max_frequency", self.limits.max_frequency)]
@@ -100,6 +101,7 @@ mod tests {
                 let table = format!("[{{ mhz = 9500, watts = 2 }}, {{ mhz = {mhz}, watts = {watts} }}]");
                 let mut lines = vec![
                     "control.policy = 'ramp'".to_owned(),
+                    "control.observer = 'procfs'".into(),
                     format!("limits.min_frequency = '{mhz} mhz'"),
                     "limits.max_frequency = '9.1GHz'".into(),
                     "supply.battery = 'power-saver'".into(),

@@ -6,7 +6,8 @@ use serde::Deserialize;
 
 use super::values::{Address, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName};
 use super::{
-    BALANCED, Config, Control, Limits, Metrics, PartialTarget, PolicySettings, Power, Profiles, Rule, Supply, Target,
+    BALANCED, Config, Control, Limits, Metrics, Observer, PartialTarget, PolicySettings, Power, Profiles, Rule, Supply,
+    Target,
 };
 use crate::input::{Document, InputError};
 use crate::units::format_frequency;
@@ -14,7 +15,7 @@ use crate::units::format_frequency;
 /// The keys that are worth pointing to their section.
 const SECTIONS: [(&str, &[&str]); 6] = [
     ("target", &["latency", "percentile"]),
-    ("control", &["policy"]),
+    ("control", &["policy", "observer"]),
     ("limits", &["min_frequency", "max_frequency"]),
     ("power", &["idle_watts", "table"]),
     ("supply", &["mains", "battery"]),
@@ -46,6 +47,7 @@ struct TargetSection {
 #[serde(default, deny_unknown_fields)]
 struct ControlSection {
     policy: Rule,
+    observer: Observer,
 }
 
 #[derive(Default, Deserialize)]
@@ -112,7 +114,7 @@ impl From<File> for Config {
         let profile = |name: Option<ProfileName>| name.map_or(BALANCED.into(), |name| name.0);
         Self {
             target: PartialTarget::from(file.target).over(Target::default()),
-            control: Control { rule: file.control.policy },
+            control: Control { rule: file.control.policy, observer: file.control.observer },
             limits: Limits { min_frequency: file.limits.min_frequency.0, max_frequency: file.limits.max_frequency.0 },
             power: Power {
                 idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),

@@ -3,7 +3,8 @@
 //! | Thread | Does | May wait for |
 //! |---|---|---|
 //! | supervisor (the caller's) | signals, reloads, systemd, a scan of the policies each second, restoring | files |
-//! | sampler | procfs in, frequency out; real-time where allowed | its timer and the driver |
+//! | sampler | events or procfs in, frequency out; real-time where allowed | its next sample, and the driver |
+//! | loader | loads the BPF program, and ends; no other thread keeps that privilege | the kernel |
 //! | planner | solves the sampler's requests | them |
 //! | quotas | reads cgroups' CPU limits and counters | the sampler to see work, and files |
 //! | server | answers the status socket and scrapes | clients, each for a bounded time |

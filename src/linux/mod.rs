@@ -8,6 +8,7 @@ mod cgroups;
 mod cpufreq;
 mod diagnose;
 mod energy;
+mod events;
 mod note;
 mod procfs;
 mod scheduling;
@@ -19,11 +20,14 @@ pub use cgroups::{NEAR_FOR, Priority, QuotaMonitor};
 pub use cpufreq::{Backend, Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
 pub use diagnose::{Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence};
 pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
+#[cfg(feature = "unstable-internals")]
+pub use events::parts as event_parts;
+pub use events::{EventReader, Hooks, NoEvents, ObserverReport, Support, drop_privilege, load_events};
 pub use note::Note;
 pub use procfs::{Continuity, ProcReader};
 pub use scheduling::{confine, set_real_time};
 pub use takeover::{StateDir, StateError, Takeover};
-pub use time::{Timer, monotonic, process_cpu_time, thread_cpu_time, time_suspended};
+pub use time::{monotonic, process_cpu_time, thread_cpu_time, time_suspended};
 
 /// The parsers, for the fuzz targets.
 #[cfg(feature = "unstable-internals")]

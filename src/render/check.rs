@@ -17,6 +17,8 @@ pub fn write_diagnosis(report: &Diagnosis, out: &mut dyn Write) -> io::Result<()
     }
     let meter = report.meter.as_ref().map_or("none", |meter| &meter.name);
     writeln!(out, "Power supply: {}. Energy meter: {meter}.", report.supply)?;
+    writeln!(out, "Observer: {}, as {}.", report.observer.name, report.observer.why)?;
+    writeln!(out, "It cannot see: {}.", report.observer.cannot_see.join("; "))?;
     let rows = rows(&report.policies);
     if rows.len() > 1 {
         writeln!(out)?;

@@ -72,6 +72,8 @@ fn add_machine(page: &mut Page, status: &Status) -> fmt::Result {
     let meter = energy.measured.as_ref();
     let profiles =
         profile.available.iter().map(|it| labelled("profile", &it.name, f64::from(it.name == profile.active)));
+    let observers = (status.observer.iter())
+        .flat_map(|it| ["events", "procfs"].map(|name| labelled("observer", name, f64::from(name == it.name))));
     let metrics = [
         ("fluidfreq_build_info", "The daemon's version.", vec![labelled("version", &daemon.version, 1.0)]),
         (
@@ -80,6 +82,7 @@ fn add_machine(page: &mut Page, status: &Status) -> fmt::Result {
             bare(f64::from(status.health != Health::Failing)),
         ),
         ("fluidfreq_dry_run", "Whether nothing is written.", bare(f64::from(status.dry_run))),
+        ("fluidfreq_observer", "1 for the observer in use.", observers.collect()),
         ("fluidfreq_profile", "1 for the profile in force.", profiles.collect()),
         ("fluidfreq_on_battery", "Whether the machine runs on its battery.", bare(profile.on_battery.map(f64::from))),
         (

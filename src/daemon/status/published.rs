@@ -9,11 +9,11 @@ use nix::sys::resource::{UsageWho, getrusage};
 use super::schema::{Control, Energy, Health, Level, Plan, PolicyStatus, Process, Profile, State, Status, VERSION};
 use crate::control::{Reason, Report};
 use crate::input::printable;
-use crate::linux::{Note, process_cpu_time};
+use crate::linux::{Note, ObserverReport, process_cpu_time};
 use crate::machine::PowerSource;
 use crate::units::KiloHertz;
 
-/// The sampler reports each second, so this long a silence means that it has stalled.
+/// The sampler reports every few seconds at the least, so this long a silence means that it has stalled.
 const STALLED: Duration = Duration::from_secs(5);
 
 /// Each thread writes its own part. Times are monotonic.
@@ -29,6 +29,8 @@ pub struct Published {
     /// The lasting faults that are going on.
     pub faults: Vec<Note>,
     pub cannot_read_procfs: bool,
+    pub observer: Option<ObserverReport>,
+    pub observer_problems: Vec<Note>,
 
     // The sampler's.
     /// By domain. A new domain's is missing until the next sample.
@@ -89,6 +91,7 @@ impl Published {
             problems: self.problems(age),
             dry_run: self.is_dry_run,
             verdict: policies.iter().filter_map(|it| Some(it.control.as_ref()?.verdict)).max(),
+            observer: self.observer.clone(),
             profile: self.profile.clone(),
             energy: self.energy.clone(),
             daemon: self.process(now, age),
@@ -138,7 +141,11 @@ impl Published {
             .filter(|(policy, _)| matches!(policy.state, State::SteppedBack | State::LeftAlone))
             .map(|(policy, _)| Note::warning(&policy.name, &policy.detail));
         let metrics = self.metrics.iter().filter_map(|bound| bound.as_ref().err()).map(|it| Note::warning("", it));
-        let notes = stall.into_iter().chain(self.faults.iter().cloned()).chain(ungoverned).chain(metrics);
+        let notes = stall
+            .into_iter()
+            .chain(self.faults.iter().chain(&self.observer_problems).cloned())
+            .chain(ungoverned)
+            .chain(metrics);
         Note::merged(notes).iter().map(|note| printable(&note.to_string())).collect()
     }
 

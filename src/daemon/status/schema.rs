@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::config::{Rule, Target};
 use crate::control::{Share, Verdict};
 use crate::input::printable;
+use crate::linux::ObserverReport;
 use crate::units::KiloHertz;
 
 /// The version of this format and of the requests for it.
@@ -20,6 +21,9 @@ pub struct Status {
     pub dry_run: bool,
     /// That of the policy that fares worst.
     pub verdict: Option<Verdict>,
+    /// Absent from the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub observer: Option<ObserverReport>,
     pub profile: Profile,
     pub energy: Energy,
     pub daemon: Process,

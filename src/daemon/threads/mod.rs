@@ -2,8 +2,11 @@
 
 #[cfg(test)]
 mod allocations;
+mod loader;
 mod logger;
 mod mailbox;
+mod observer;
+mod pacing;
 mod planner;
 mod quotas;
 mod sampler;

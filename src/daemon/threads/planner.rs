@@ -17,6 +17,7 @@ pub fn solve_requests(shared: &Shared) -> io::Result<()> {
             std::thread::sleep(RETRY);
             posted = shared.replies.post(reply);
         }
+        shared.hasten_sample();
     }
     Ok(())
 }

@@ -1,17 +1,18 @@
 //! The sampling thread: read, decide, write.
 
-use std::io;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::logger::Entry;
 use super::mailbox::Returned;
+use super::pacing::{LONGEST_SLEEP, Pace};
 use super::quotas::QuotaFeed;
-use super::shared::Shared;
+use super::shared::{ObserverChange, Shared};
 use crate::control::{Decision, Governor, PlanRequest};
 use crate::daemon::policies::GovernedDomain;
 use crate::linux::{
-    Continuity, FileError, Note, ProcReader, confine, monotonic, set_real_time, thread_cpu_time, time_suspended,
+    Continuity, EventReader, FileError, Note, ProcReader, confine, monotonic, set_real_time, thread_cpu_time,
+    time_suspended,
 };
 use crate::units::KiloHertz;
 
@@ -21,6 +22,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 const SUSPEND: Duration = Duration::from_millis(100);
 /// After this many failed reads in a row the load is unknown, and the CPUs run fast.
 const FAILED_READS: u32 = 3;
+const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 const PUBLISHING_PERIOD: Duration = Duration::from_secs(1);
 /// The same while a client is watching.
 const QUICK_PERIOD: Duration = Duration::from_millis(200);
@@ -29,6 +31,8 @@ const QUICK_PERIOD: Duration = Duration::from_millis(200);
 #[derive(Debug)]
 pub struct Sampler {
     reader: ProcReader,
+    /// While events are the observer.
+    events: Option<Box<EventReader>>,
     governor: Governor,
     quotas: QuotaFeed,
     domains: Vec<GovernedDomain>,
@@ -42,15 +46,21 @@ pub struct Sampler {
     unsent_entry: Option<Entry>,
     /// The last sample's time, and the time spent suspended before it.
     last: Option<(Duration, Duration)>,
+    /// The sleep before this sample, and the longest that the watchdog allows.
+    pace: Pace,
+    longest_sleep: Duration,
+    /// Whether the last sample left something to be done or looked at again.
+    is_unfinished: bool,
     failed_reads: u32,
     has_told_of_error: bool,
     has_asked_for_priority: bool,
 }
 
 impl Sampler {
-    pub fn new(reader: ProcReader, logs_changes: bool) -> Self {
+    pub fn new(reader: ProcReader, logs_changes: bool, watchdog: Option<Duration>) -> Self {
         Self {
             reader,
+            events: None,
             governor: Governor::default(),
             quotas: QuotaFeed::default(),
             domains: Vec::new(),
@@ -60,6 +70,9 @@ impl Sampler {
             unsent_request: None,
             unsent_entry: None,
             last: None,
+            pace: Pace::default(),
+            longest_sleep: watchdog.map_or(LONGEST_SLEEP, |limit| (limit / 4).min(LONGEST_SLEEP)),
+            is_unfinished: false,
             failed_reads: 0,
             has_told_of_error: false,
             has_asked_for_priority: false,
@@ -67,19 +80,30 @@ impl Sampler {
     }
 
     /// Samples until the service stops.
-    pub fn run(mut self, shared: &Shared) -> io::Result<()> {
-        let mut armed = Duration::ZERO;
+    pub fn run(mut self, shared: &Shared) {
         let (mut costed_at, mut cpu_time, mut samples) = (monotonic(), Duration::ZERO, 0);
-        let (mut published_at, mut per_sample) = (costed_at, Duration::ZERO);
-        loop {
+        let (mut published_at, mut per_sample, mut mean_period) = (costed_at, Duration::ZERO, Duration::ZERO);
+        while !shared.is_stopping() {
             if let Some(domains) = shared.new_domains.try_lock().ok().and_then(|mut domains| domains.take()) {
                 self.set_domains(domains, shared);
             }
+            if let Some(change) = shared.new_observer.try_lock().ok().and_then(|mut change| change.take()) {
+                self.set_observer(change, shared);
+            }
             let now = monotonic();
             self.sample(now, time_suspended(), shared);
+            if let Some(events) = &self.events {
+                events.tell(monotonic(), self.governor.watches());
+                if events.has_stopped() {
+                    self.set_observer(ObserverChange::ToProcfs, shared);
+                    shared.have_events_stopped.store(true, SeqCst);
+                    shared.wakeup.notify();
+                }
+            }
             samples += 1;
             if now - costed_at >= PUBLISHING_PERIOD {
                 per_sample = thread_cpu_time().saturating_sub(cpu_time) / samples;
+                mean_period = (now - costed_at) / samples;
                 self.governor.set_sample_cost(per_sample);
                 self.reader.look_for_new_cpus();
                 (costed_at, cpu_time, samples, self.owes_reports) = (now, thread_cpu_time(), 0, true);
@@ -87,21 +111,16 @@ impl Sampler {
             let is_watched = || shared.quick_reports.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_ok();
             if self.owes_reports || (now - published_at >= QUICK_PERIOD && is_watched()) {
                 let before = thread_cpu_time();
-                self.owes_reports &= !self.publish(now, per_sample, shared);
+                let period = if self.events.is_some() { mean_period } else { self.governor.period() };
+                self.owes_reports &= !self.publish(now, per_sample, period, shared);
                 // Left out of a sample's cost, so that being watched cannot stretch the period.
                 (published_at, cpu_time) = (now, cpu_time + thread_cpu_time().saturating_sub(before));
             }
-            // A sample that took long is followed by a whole pause, so that the thread never spins.
-            let taken = monotonic() - now;
-            let period = self.governor.period().max(taken.min(PAUSE));
-            if period != armed || taken > period / 2 {
-                shared.timer.repeat(period)?;
-                armed = period;
-            }
-            if shared.is_stopping() {
-                return Ok(());
-            }
-            shared.timer.wait()?;
+            // A sample that took long is followed by as long a pause, so that the thread never spins.
+            let taken = (monotonic() - now).min(PAUSE);
+            self.pace = self.next_pace(shared).beyond((2 * taken).max(SHORTEST_PERIOD));
+            let kernel = self.events.as_mut().map(|events| events.listen(now + self.pace.least));
+            self.pace.sleep(now, &shared.sampler_wakeup, kernel);
         }
     }
 
@@ -111,17 +130,19 @@ impl Sampler {
         while let Some(reply) = shared.replies.try_take() {
             self.governor.install(reply);
         }
-        let continuity = match self.reader.read(now, self.governor.wants_ticks()) {
+        let continuity = match self.read(now) {
             Ok(continuity) => continuity,
             Err(error) => return self.on_failed_read(&error, shared),
         };
         let is_after_gap = self.last.replace((now, suspended)).is_some_and(|(then, slept)| {
-            now.saturating_sub(then) > self.governor.period() + PAUSE || suspended > slept + SUSPEND
+            now.saturating_sub(then) > self.pace.most + PAUSE || suspended > slept + SUSPEND
         });
         if is_after_gap || continuity != Continuity::Unbroken || self.failed_reads >= FAILED_READS {
             self.start_afresh();
         }
         self.failed_reads = 0;
+        // A hotplug or a resume takes many steps, and the last may come too soon to wake the sampler.
+        self.is_unfinished = continuity == Continuity::CpusChanged;
         if self.has_told_of_error
             && let Ok(mut procfs_error) = shared.procfs_error.try_lock()
         {
@@ -131,7 +152,9 @@ impl Sampler {
         self.quotas.fill(self.reader.sample_mut(), &shared.quotas);
         let decisions = self.governor.step(self.reader.sample());
         for ((governed, &decision), logged) in self.domains.iter().zip(decisions).zip(&mut self.logged) {
-            has_news |= apply(governed, decision.frequency);
+            let applied = apply(governed, decision.frequency);
+            has_news |= applied.has_news;
+            self.is_unfinished |= applied.was_busy;
             if self.logs_changes && governed.is_active && *logged != Some(decision.frequency) {
                 *logged = log_change(governed, decision, shared).or(*logged);
             }
@@ -140,6 +163,48 @@ impl Sampler {
             shared.wakeup.notify();
         }
         self.send(shared);
+    }
+
+    fn read(&mut self, now: Duration) -> Result<Continuity, FileError> {
+        let wants_ticks = self.governor.wants_ticks();
+        let sample = self.reader.sample_mut();
+        let Some((reader, events)) = self.events.as_mut().zip(sample.events.as_mut()) else {
+            return self.reader.read(now, wants_ticks);
+        };
+        sample.at = now;
+        let of_events = reader.read(now, events);
+        let of_procfs = if wants_ticks { self.reader.read(now, true)? } else { Continuity::Unbroken };
+        Ok(if of_events == Continuity::Unbroken { of_procfs } else { of_events })
+    }
+
+    fn set_observer(&mut self, change: ObserverChange, shared: &Shared) {
+        (self.events, self.reader.sample_mut().events) = match change {
+            ObserverChange::ToEvents(reader, blank) => (Some(reader), Some(blank)),
+            ObserverChange::ToProcfs => (None, None),
+        };
+        shared.sleeps_long.store(self.events.is_some(), SeqCst);
+        self.governor.reset_baseline();
+    }
+
+    fn next_pace(&self, shared: &Shared) -> Pace {
+        let Some((reader, events)) = self.events.as_ref().zip(self.reader.sample().events.as_ref()) else {
+            return Pace::fixed(self.governor.period());
+        };
+        let mut pace = Pace { least: self.governor.least_period(), most: self.governor.period() };
+        if events.cpus.iter().all(|cpu| cpu.runnable == 0) {
+            pace = pace.resting();
+        }
+        if !reader.has_ticks() {
+            pace = self.domains.iter().fold(pace, |pace, governed| pace.tickless(governed.domain.target.latency));
+        }
+        let has_unsent = self.unsent_request.is_some() || self.unsent_entry.is_some() || self.owes_reports;
+        let is_failing = (1..FAILED_READS).contains(&self.failed_reads);
+        if self.is_unfinished || has_unsent || is_failing {
+            pace = pace.within(Duration::ZERO);
+        } else if shared.quick_reports.load(Relaxed) > 0 {
+            pace = pace.within(QUICK_PERIOD);
+        }
+        pace.within(self.longest_sleep)
     }
 
     /// After a suspend, a pause or a hotplug, the counters mislead and the speed may be lost.
@@ -215,24 +280,36 @@ impl Sampler {
     }
 
     /// Reports on every domain, after a sample's writes are done. Returns false if the status was in use.
-    fn publish(&self, now: Duration, per_sample: Duration, shared: &Shared) -> bool {
+    fn publish(&self, now: Duration, per_sample: Duration, period: Duration, shared: &Shared) -> bool {
         let Ok(mut published) = shared.published.try_lock() else { return false };
         published.reports = (0..self.domains.len()).map(|index| self.governor.report(index)).collect();
-        (published.sample_cost, published.sample_period) = (per_sample, self.governor.period());
+        (published.sample_cost, published.sample_period) = (per_sample, period);
         published.reported_at = now;
         true
     }
 }
 
-/// Returns whether the supervisor should have a look. A write that fails, or finds the supervisor
-/// at the actuator, is made again at the next sample.
-fn apply(governed: &GovernedDomain, frequency: KiloHertz) -> bool {
-    let mut has_news = false;
-    for mut actuator in governed.actuators.iter().filter_map(|actuator| actuator.try_lock()) {
+/// What came of setting a domain's frequency.
+#[derive(Default)]
+struct Applied {
+    /// The supervisor should have a look.
+    has_news: bool,
+    /// The supervisor was at an actuator.
+    was_busy: bool,
+}
+
+/// A write that fails, or finds the actuator busy, is made again at the next sample.
+fn apply(governed: &GovernedDomain, frequency: KiloHertz) -> Applied {
+    let mut applied = Applied::default();
+    for actuator in &governed.actuators {
+        let Some(mut actuator) = actuator.try_lock() else {
+            applied.was_busy = true;
+            continue;
+        };
         let _ = actuator.set(frequency);
-        has_news |= actuator.take_news();
+        applied.has_news |= actuator.take_news();
     }
-    has_news
+    applied
 }
 
 /// Returns the frequency if its line was taken.

@@ -17,7 +17,8 @@ use crate::config::UnknownProfile;
 use crate::control::{PlanReply, PlanRequest};
 use crate::daemon::policies::GovernedDomain;
 use crate::daemon::status::{Published, Status};
-use crate::linux::{Timer, monotonic};
+use crate::linux::{EventReader, monotonic};
+use crate::machine::Events;
 
 /// Plans on their way in either direction. More wait their turn in the governor.
 const PLANS_IN_FLIGHT: usize = 64;
@@ -35,6 +36,14 @@ pub enum Command {
     /// Run fast, then stop the process until it is continued.
     Pause,
     Stop,
+}
+
+/// What the sampler should observe with from now on.
+#[derive(Debug)]
+pub enum ObserverChange {
+    /// With a reading to overwrite, so that the sampler need not allocate one.
+    ToEvents(Box<EventReader>, Events),
+    ToProcfs,
 }
 
 /// How a thread that the service cannot do without has stopped working.
@@ -63,7 +72,7 @@ impl Handle {
         self.0.wakeup.notify();
     }
 
-    /// The latest state, about a second old at most.
+    /// The latest state, a few seconds old at most.
     pub fn status(&self) -> Status {
         lock(&self.0.published).status(monotonic())
     }
@@ -76,7 +85,9 @@ impl Handle {
 
     /// Has the state published several times a second, for the next few seconds.
     pub fn keep_watching(&self) {
-        self.0.quick_reports.store(QUICK_REPORTS, SeqCst);
+        if self.0.quick_reports.swap(QUICK_REPORTS, SeqCst) == 0 {
+            self.0.hasten_sample();
+        }
     }
 }
 
@@ -84,12 +95,15 @@ impl Handle {
 pub struct Shared {
     /// Wakes the supervisor.
     pub wakeup: Wakeup,
-    /// Wakes the sampler.
-    pub timer: Timer,
+    /// Wakes the sampler, while it `sleeps_long`: procfs's samples are evenly spaced, and soon come anyway.
+    pub sampler_wakeup: Wakeup,
+    pub sleeps_long: AtomicBool,
     pub log: Arc<Log>,
     pub commands: Mutex<Vec<Command>>,
     /// The domains as the sampler should next have them.
     pub new_domains: Mutex<Option<Vec<GovernedDomain>>>,
+    pub new_observer: Mutex<Option<ObserverChange>>,
+    pub have_events_stopped: AtomicBool,
     pub requests: Mailbox<PlanRequest>,
     pub replies: Mailbox<PlanReply>,
     pub quotas: QuotaExchange,
@@ -111,10 +125,13 @@ impl Shared {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
             wakeup: Wakeup::new()?,
-            timer: Timer::new()?,
+            sampler_wakeup: Wakeup::new()?,
+            sleeps_long: AtomicBool::new(false),
             log: Arc::new(Log::new()),
             commands: Mutex::default(),
             new_domains: Mutex::default(),
+            new_observer: Mutex::default(),
+            have_events_stopped: AtomicBool::new(false),
             requests: Mailbox::new(PLANS_IN_FLIGHT),
             replies: Mailbox::new(PLANS_IN_FLIGHT),
             quotas: QuotaExchange::new(),
@@ -137,7 +154,14 @@ impl Shared {
         self.is_stopping.store(true, SeqCst);
         self.requests.wake_reader();
         self.quotas.wake();
-        let _ = self.timer.repeat(Duration::from_millis(1));
+        self.hasten_sample();
+    }
+
+    /// Tells the sampler that something is waiting for it.
+    pub fn hasten_sample(&self) {
+        if self.sleeps_long.load(SeqCst) {
+            self.sampler_wakeup.notify();
+        }
     }
 
     /// Starts a thread that the service cannot do without. If it fails or panics, the supervisor

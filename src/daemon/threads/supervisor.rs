@@ -12,6 +12,7 @@ use sd_notify::NotifyState;
 
 use super::logger::LogWriter;
 use super::mailbox::lock;
+use super::observer::ObserverSelector;
 use super::planner::solve_requests;
 use super::sampler::Sampler;
 use super::server::Server;
@@ -42,6 +43,7 @@ pub struct Service {
     options: Options,
     config: Config,
     profiles: ProfileSelector,
+    observer: ObserverSelector,
     energy: EnergyTotals,
     /// Before the policies, so that the socket goes while the state directory is still locked.
     server: Option<Server>,
@@ -64,6 +66,7 @@ impl Service {
     /// Undoes what a killed run left, takes over what can be governed and starts sampling.
     pub fn start(options: Options, config: Config) -> Result<Self, ServiceError> {
         let shared = Arc::new(Shared::new()?);
+        let observer = ObserverSelector::new(&options, config.control.observer, &shared)?;
         let (signals, log_writer) = (Signals::catch(&shared.wakeup)?, shared.log.start()?);
         // Each policy keeps up to three files open.
         let _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
@@ -79,6 +82,7 @@ impl Service {
             options,
             config,
             profiles: ProfileSelector::default(),
+            observer,
             energy: EnergyTotals::default(),
             server: None,
             policies,
@@ -96,11 +100,16 @@ impl Service {
         service.publish();
         service.introduce(&cpufreq, &reader)?;
         service.serve_metrics();
-        let sampler = Sampler::new(reader, service.options.is_dry_run || service.options.logs_changes);
+        let logs_changes = service.options.is_dry_run || service.options.logs_changes;
+        let sampler = Sampler::new(reader, logs_changes, service.systemd.watchdog);
         let sysfs = service.options.sysfs.clone();
         service.shared.spawn_vital("quotas", move |shared| shared.quotas.serve(&sysfs, || shared.is_stopping()))?;
         service.shared.spawn_vital("planner", solve_requests)?;
-        service.shared.spawn_vital("sampler", |shared| sampler.run(shared))?;
+        service.shared.spawn_vital("sampler", |shared| {
+            sampler.run(shared);
+            Ok(())
+        })?;
+        service.observer.begin(&service.shared);
         Ok(service)
     }
 
@@ -192,7 +201,7 @@ impl Service {
             if commands.iter().any(|command| matches!(command, Command::Stop)) || monotonic() >= end {
                 return Ok(());
             }
-            let is_urgent = !commands.is_empty();
+            let is_urgent = self.observer.follow(&self.shared) || !commands.is_empty();
             commands.into_iter().for_each(|command| self.obey(command));
             let now = monotonic();
             let due = scanned_at + if self.shared.wants_scan.load(SeqCst) { SCAN_GAP } else { period };
@@ -230,6 +239,8 @@ impl Service {
                     let _ = actuator.set(*top);
                 }
                 let _ = raise(Signal::SIGSTOP);
+                drop(held);
+                self.shared.hasten_sample();
             }
             Command::Stop => {}
         }
@@ -250,6 +261,7 @@ impl Service {
                 self.policies.reprice(&self.config);
                 self.shared.log.say([Note::info("", format!("reloaded the configuration: {}", self.aim()))]);
                 self.shared.log.say(self.warnings());
+                self.observer.reconfigure(self.config.control.observer, &self.shared);
                 self.serve_metrics();
             }
             Err(error) => self.shared.log.say([Note::warning("", format!("keeping the old configuration: {error}"))]),
@@ -284,11 +296,14 @@ impl Service {
         if domains != self.domains {
             *lock(&self.shared.new_domains) = Some(domains.clone());
             self.domains = domains;
+            self.shared.hasten_sample();
         }
         let cannot_read_procfs = lock(&self.shared.procfs_error).is_some();
         let mut published = lock(&self.shared.published);
         (published.is_dry_run, published.cannot_read_procfs) = (self.options.is_dry_run, cannot_read_procfs);
         (published.policies, published.faults) = (policies, self.policies.faults.current());
+        (published.observer, published.observer_problems) =
+            (Some(self.observer.report()), self.observer.problems().collect());
         published.profile = self.profiles.describe(&self.config);
         published.energy = self.energy.total(&published);
     }

@@ -137,7 +137,7 @@ impl Bench {
         machine.set(1, "scaling_driver", "intel_pstate");
         machine.set(1, "scaling_available_governors", "performance powersave");
         let (shared, (policies, domains)) = (Shared::new().unwrap(), domains(&machine, "", "balanced"));
-        let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true);
+        let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true, None);
         sampler.set_domains(domains, &shared);
         Self { machine, _policies: policies, shared, sampler, now_ms: 0, busy_ms: 0 }
     }

@@ -1,7 +1,7 @@
-//! Wakes the supervisor.
+//! Wakes a sleeping thread.
 
 use std::io::{self, Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
@@ -29,8 +29,15 @@ impl Wakeup {
 
     /// Sleeps until it is notified, a signal arrives or `timeout` has passed.
     pub fn wait(&self, timeout: Duration) {
-        let mut receiver = [PollFd::new(self.receiver.as_fd(), PollFlags::POLLIN)];
-        if ppoll(&mut receiver, Some(timeout.into()), None) != Ok(0) {
+        self.wait_with(None, timeout);
+    }
+
+    /// The same, or until `other` can be read.
+    pub fn wait_with(&self, other: Option<BorrowedFd<'_>>, timeout: Duration) {
+        let own = self.receiver.as_fd();
+        let mut files = [own, other.unwrap_or(own)].map(|file| PollFd::new(file, PollFlags::POLLIN));
+        let outcome = ppoll(&mut files[..1 + usize::from(other.is_some())], Some(timeout.into()), None);
+        if outcome.is_err() || files[0].any() != Some(false) {
             let _ = (&self.receiver).read(&mut [0; 256]);
         }
     }

@@ -6,9 +6,10 @@ use serde::Serialize;
 use sysinfo::System;
 
 use super::findings::{Finding, Findings};
-use crate::config::Config;
+use crate::config::{Config, Observer};
 use crate::linux::cpufreq::{Cpufreq, Policy, Unusable, clock_of};
 use crate::linux::energy::{EnergyMeter, MeterKind, PowerSupply};
+use crate::linux::events::{NoEvents, ObserverReport, Support};
 use crate::units::KiloHertz;
 
 #[derive(Serialize)]
@@ -16,6 +17,8 @@ pub struct Diagnosis {
     pub version: u32,
     pub kernel: Option<String>,
     pub governable: bool,
+    /// The one that `run` would use, if it were started like this command.
+    pub observer: ObserverReport,
     pub supply: &'static str,
     pub meter: Option<MeterReport>,
     pub policies: Vec<PolicyReport>,
@@ -66,6 +69,7 @@ pub fn diagnose(sysfs: &Path, procfs: &Path, state_dir: &Path, config: &Config) 
         .map(|(policy, name)| examine_policy(&cpufreq, name, policy, config, &mut findings))
         .collect();
     let meter = EnergyMeter::find(sysfs, &MeterKind::ALL).inspect_err(|reason| findings.add_unmetered(reason));
+    let observer = examine_observer(sysfs, procfs, config, &mut findings);
     let show = |Finding { severity, policies, message, fix }| FindingReport {
         severity: severity.name(),
         policies,
@@ -76,10 +80,25 @@ pub fn diagnose(sysfs: &Path, procfs: &Path, state_dir: &Path, config: &Config) 
         version: 1,
         kernel: System::kernel_version(),
         governable: sees_load && policies.iter().any(|policy| policy.backend != NO_BACKEND),
+        observer,
         supply: PowerSupply::of(sysfs).name(),
         meter: meter.ok().map(|meter| MeterReport { kind: meter.kind().name(), name: meter.to_string() }),
         policies,
         findings: findings.into_sorted().into_iter().map(show).collect(),
+    }
+}
+
+fn examine_observer(sysfs: &Path, procfs: &Path, config: &Config, findings: &mut Findings) -> ObserverReport {
+    match (config.control.observer, Support::find(sysfs, procfs)) {
+        (Observer::Procfs, _) => ObserverReport::procfs_as_configured(),
+        (_, Ok(_)) => ObserverReport::events(),
+        (configured, Err(reason)) => {
+            // The service has a privilege that whoever runs this check may lack.
+            if configured == Observer::Events && reason != NoEvents::Unprivileged {
+                findings.add_no_events(&reason);
+            }
+            ObserverReport::procfs_for_lack_of_events(&reason)
+        }
     }
 }
 

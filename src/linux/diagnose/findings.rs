@@ -11,6 +11,7 @@ use crate::config::Config;
 use crate::linux::attribute;
 use crate::linux::cpufreq::{Backend, Cpufreq, Policy, Unusable, clock_of, is_claimed};
 use crate::linux::energy::MeterError;
+use crate::linux::events::NoEvents;
 use crate::linux::note::Note;
 use crate::linux::procfs::ProcReader;
 use crate::linux::takeover::{StateDir, USERSPACE};
@@ -156,6 +157,11 @@ impl Findings {
     pub fn add_unmetered(&mut self, reason: &MeterError) {
         let message = format!("energy can be modelled but not measured: {reason}");
         self.add(Severity::Note, "", message, format!("to measure it, {}", reason.fix()));
+    }
+
+    pub fn add_no_events(&mut self, reason: &NoEvents) {
+        let message = format!("the configuration asks for the scheduler's events, which cannot be had: {reason}");
+        self.add(Severity::Warning, "", message, "remove the cause, or set [control] observer to \"auto\"");
     }
 
     pub fn add_unusable(&mut self, name: &str, reason: &Unusable) {

@@ -36,6 +36,10 @@ pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, 
         field(out, "", "from a generic power curve; `fluidfreq calibrate` measures this machine's")?;
     }
     wording::power(energy).iter().try_for_each(|power| field(out, "Power", power))?;
+    if let Some(observer) = &status.observer {
+        field(out, "Observer", &format!("{}, as {}", observer.name, observer.why))?;
+        list(out, "Cannot see", &observer.cannot_see)?;
+    }
     field(out, "Profile", &wording::profile(&status.profile))?;
     let uptime = time(daemon.uptime_seconds);
     field(out, "Daemon", &format!("version {}, process {}, up {uptime}", daemon.version, daemon.pid))?;

@@ -1,0 +1,424 @@
+/*
+ * Follows each task's runs and each CPU's queue, and wakes the daemon when a CPU leaves its watch.
+ * src/machine/events.rs defines the words. After a change, run `.ci/bpf --write`.
+ */
+#include "kernel.h"
+
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+
+#include "queue.h"
+
+/* The kernel lets only a program under a licence compatible with its own read a task. */
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+enum { BACKGROUND_NICE = 15 };
+enum state { ASLEEP, WAITING, RUNNING };
+
+/* Kernel threads and the daemon's own have none. */
+struct task {
+	struct entry entry;
+	struct request before; /* At the last sleep. */
+	struct request request; /* At the last wake-up, apart from its work. While asleep, at that sleep. */
+	struct habits habits;
+	__u64 woke_at, slept_at;
+	enum state state;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_TASK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct task);
+} tasks SEC(".maps");
+
+/* The loader sets the sizes of `cpus` and of the two rings. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct cpu);
+} cpus SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct control);
+} controls SEC(".maps");
+
+/* The daemon sleeps on `wakeups`. It cannot on `runs`, which polls as ready while it holds anything. */
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 4096);
+} runs SEC(".maps"), wakeups SEC(".maps");
+
+static __always_inline struct cpu *cpu_at(__u32 number)
+{
+	return bpf_map_lookup_elem(&cpus, &number);
+}
+
+static __always_inline struct control *the_control(void)
+{
+	__u32 only = 0;
+
+	return bpf_map_lookup_elem(&controls, &only);
+}
+
+static __always_inline struct task *find_task(struct task_struct *p)
+{
+	return p->flags & PF_KTHREAD ? 0 : bpf_task_storage_get(&tasks, p, 0, 0);
+}
+
+/*
+ * Never call this under a run-queue lock. Before Linux 6.4 the storage comes from kmalloc, which may wake kswapd and so
+ * take that lock again. Hence a task gets its storage when it is made or, if it is older, when a timer interrupts it.
+ */
+static __always_inline struct task *adopt_task(struct task_struct *p, const struct control *control)
+{
+	if (p->flags & PF_KTHREAD || !p->pid || p->tgid == control->daemon_tgid)
+		return 0;
+	return bpf_task_storage_get(&tasks, p, 0, BPF_LOCAL_STORAGE_GET_F_CREATE);
+}
+
+static __always_inline void wake_daemon(struct control *control, __u64 now)
+{
+	if (now < READ_ONCE(control->quiet_until))
+		return;
+	WRITE_ONCE(control->quiet_until, NEVER);
+	bpf_ringbuf_output(&wakeups, &now, sizeof(now), BPF_RB_FORCE_WAKEUP);
+}
+
+static __always_inline void watch(struct control *control, const struct cpu *cpu, __u64 now, __u64 clock)
+{
+	if (now >= control->quiet_until && is_outside_watch(cpu, clock))
+		wake_daemon(control, now);
+}
+
+static __always_inline _Bool is_in_io_wait(const struct task_struct *task)
+{
+	return BPF_CORE_READ_BITFIELD(task, in_iowait);
+}
+
+/* Queues the task's request on `cpu`, whose lost clock reads `clock`. */
+static __always_inline void begin_run(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 number,
+				      __u64 now, __u64 clock, _Bool is_first)
+{
+	__u64 latency = cpu->latency, unknown = FAR * latency;
+	__u64 gap = task->slept_at ? since(now, task->slept_at) : unknown;
+	__u64 period = task->slept_at ? since(now, task->woke_at) : unknown;
+
+	task->before = task->request;
+	if (is_first || !wake(&task->habits, &task->request, gap, period, is_in_io_wait(p), latency)) {
+		task->before = (struct request){ 0 };
+		__sync_fetch_and_add(&cpu->arrivals, 1);
+	}
+	task->woke_at = now;
+	task->state = WAITING;
+	task->entry.origin = clock - task->request.lost;
+	task->entry.began_at = now - task->request.age;
+	task->entry.pid = p->pid;
+	task->entry.cpu = number;
+	join(cpu, &task->entry, now);
+}
+
+/* For a task whose switch-out was missed: nothing is known of its request, or of when it went to sleep. */
+static __always_inline void abandon_run(struct task *task)
+{
+	struct cpu *cpu = cpu_at(task->entry.cpu);
+
+	if (cpu)
+		leave(cpu, &task->entry);
+	task->state = ASLEEP;
+	task->slept_at = 0;
+}
+
+/* Carries what a runnable request has lost over to another CPU's clock. */
+static __always_inline void move(struct task *task, struct cpu *to, __u32 number, __u64 now)
+{
+	struct cpu *from = cpu_at(task->entry.cpu);
+
+	if (!from)
+		return;
+	leave(from, &task->entry);
+	task->entry.origin += lost_clock(to, now) - lost_clock(from, now);
+	task->entry.cpu = number;
+	join(to, &task->entry, now);
+}
+
+static __always_inline __u8 class_of(const struct task_struct *p)
+{
+	unsigned int policy = p->policy;
+
+	if (policy == SCHED_FIFO || policy == SCHED_RR || policy == SCHED_DEADLINE)
+		return CLASS_REAL_TIME;
+	if (policy == SCHED_IDLE || p->static_prio >= NICE_0_PRIORITY + BACKGROUND_NICE)
+		return CLASS_BACKGROUND;
+	return CLASS_NORMAL;
+}
+
+/* Whether a run is long, or took its request past an eighth, a quarter, a half or the whole of the target. */
+static __always_inline _Bool is_notable(const struct task *task, __u64 duration, __u64 latency)
+{
+	if (duration >= latency / 8)
+		return 1;
+#pragma unroll
+	for (int halvings = 0; halvings <= 3; halvings++) {
+		if (task->before.age <= latency >> halvings)
+			if (task->request.age > latency >> halvings)
+				return 1;
+	}
+	return 0;
+}
+
+static __always_inline void report(const struct task *task, struct task_struct *p, struct cpu *cpu,
+				   struct control *control, __u64 now)
+{
+	__u64 mask = control->short_run_mask;
+
+	if (mask && is_notable(task, now - task->woke_at, cpu->latency))
+		mask = 0;
+	/* A linear congruential generator, with Knuth's constants. Only its high bits are any good. */
+	cpu->random = cpu->random * 6364136223846793005ULL + 1442695040888963407ULL;
+	if (cpu->random >> 40 & mask)
+		return;
+	struct run *run = bpf_ringbuf_reserve(&runs, sizeof(*run), 0);
+
+	if (run) {
+		run->before = task->before;
+		run->after = task->request;
+		run->gap = task->habits.gap;
+		run->usual_gap = task->habits.usual_gap;
+		run->cgroup = bpf_get_current_cgroup_id();
+		run->weight = mask + 1;
+		run->cpu = task->entry.cpu;
+		run->class = class_of(p);
+		run->is_paced = is_paced(&task->habits);
+		bpf_ringbuf_submit(run, BPF_RB_NO_WAKEUP);
+	} else {
+		__sync_fetch_and_add(&control->dropped_runs, 1);
+	}
+	if (bpf_ringbuf_query(&runs, BPF_RB_AVAIL_DATA) >= control->backlog_bytes)
+		wake_daemon(control, now);
+}
+
+static __always_inline void switch_out(struct task *task, struct task_struct *p, _Bool is_preempted, struct cpu *cpu,
+				       struct control *control, __u64 now, __u64 clock)
+{
+	task->request.work += since(since(now, cpu->switched_at), since(clock, cpu->lost_at_switch));
+	/* The tracepoint's own copy of the state is out of date when a signal has cancelled the sleep. */
+	if (is_preempted || p->__state == TASK_RUNNING) {
+		task->state = WAITING;
+		renew(cpu, &task->entry);
+		return;
+	}
+	leave(cpu, &task->entry);
+	task->state = ASLEEP;
+	task->slept_at = now;
+	task->request.age += since(now, task->woke_at);
+	task->request.lost = least(since(clock, task->entry.origin), task->request.age - task->request.slept);
+	report(task, p, cpu, control, now);
+}
+
+/* The task has had this CPU since the last switch. Whatever was missed of it is made good here. */
+static __always_inline void note_running(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 number)
+{
+	if (task->state == RUNNING && (cpu->running_pid != task->entry.pid || task->entry.cpu != number))
+		abandon_run(task);
+	if (task->state == ASLEEP)
+		begin_run(task, p, cpu, number, cpu->switched_at, cpu->lost_at_switch, 0);
+	else if (task->entry.cpu != number)
+		move(task, cpu, number, cpu->switched_at);
+	else
+		renew(cpu, &task->entry);
+	task->state = RUNNING;
+	cpu->running_pid = task->entry.pid;
+}
+
+static __always_inline void set_busy(struct cpu *cpu, _Bool is_busy, __u64 now)
+{
+	__u64 busy = cpu->busy;
+
+	if ((busy & 1) != is_busy)
+		WRITE_ONCE(cpu->busy, is_busy ? busy - 2 * now + 1 : busy + 2 * now - 1);
+}
+
+static __always_inline int on_wakeup(struct task_struct *p, _Bool is_first)
+{
+	struct task *task = find_task(p);
+
+	if (!task)
+		return 0;
+	__u32 number = p->thread_info.cpu;
+	struct cpu *cpu = cpu_at(number);
+	struct control *control = the_control();
+
+	if (!cpu || !control)
+		return 0;
+	if (task->state == RUNNING && cpu->running_pid != task->entry.pid)
+		abandon_run(task);
+	/* A task may be woken between deciding to sleep and leaving the queue. */
+	if (task->state != ASLEEP)
+		return 0;
+	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
+
+	forget_stale(cpu, now);
+	begin_run(task, p, cpu, number, now, clock, is_first);
+	watch(control, cpu, now, clock);
+	return 0;
+}
+
+SEC("tp_btf/sched_wakeup")
+int sched_wakeup(__u64 *arguments)
+{
+	return on_wakeup((struct task_struct *)arguments[0], 0);
+}
+
+SEC("tp_btf/sched_wakeup_new")
+int sched_wakeup_new(__u64 *arguments)
+{
+	return on_wakeup((struct task_struct *)arguments[0], 1);
+}
+
+SEC("tp_btf/sched_switch")
+int sched_switch(__u64 *arguments)
+{
+	struct task_struct *prev = (void *)arguments[1], *next = (void *)arguments[2];
+	__u32 number = prev->thread_info.cpu;
+	struct cpu *cpu = cpu_at(number);
+	struct control *control = the_control();
+
+	if (!cpu || !control)
+		return 0;
+	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
+	struct task *task = cpu->running_pid ? find_task(prev) : 0;
+
+	forget_stale(cpu, now);
+	if (task && task->state == RUNNING)
+		switch_out(task, prev, arguments[0] != 0, cpu, control, now, clock);
+	cpu->running_pid = 0;
+	cpu->switched_at = now;
+	cpu->lost_at_switch = clock;
+	set_busy(cpu, next->pid != 0, now);
+	task = find_task(next);
+	if (task)
+		note_running(task, next, cpu, number);
+	watch(control, cpu, now, clock);
+	return 0;
+}
+
+/* A sleeping task is moved as it wakes, or while its dequeue is delayed. Neither is in a queue of ours. */
+SEC("tp_btf/sched_migrate_task")
+int sched_migrate_task(__u64 *arguments)
+{
+	struct task *task = find_task((struct task_struct *)arguments[0]);
+	__u32 number = arguments[1];
+	struct cpu *to = cpu_at(number);
+
+	if (!task || !to || task->state != WAITING || task->entry.cpu == number)
+		return 0;
+	__u64 now = bpf_ktime_get_ns();
+
+	forget_stale(to, now);
+	move(task, to, number, now);
+	return 0;
+}
+
+static __always_inline int on_interrupt(void)
+{
+	struct task_struct *p = bpf_get_current_task_btf();
+	__u32 number = p->thread_info.cpu;
+	struct cpu *cpu = cpu_at(number);
+	struct control *control = the_control();
+
+	if (!cpu || !control || (!p->pid && count_runnable(cpu) <= 0))
+		return 0;
+	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
+	struct task *task = adopt_task(p, control);
+
+	forget_stale(cpu, now);
+	if (!cpu->switched_at) {
+		cpu->switched_at = now;
+		cpu->lost_at_switch = clock;
+		set_busy(cpu, p->pid != 0, now);
+	}
+	if (task)
+		note_running(task, p, cpu, number);
+	watch(control, cpu, now, clock);
+	return 0;
+}
+
+/* The scheduler's tick is one of these timers, so a task that runs alone is seen to pass its threshold. */
+SEC("tp_btf/hrtimer_expire_entry")
+int hrtimer_expire_entry(__u64 *arguments)
+{
+	return on_interrupt();
+}
+
+/* Run once on each CPU by the loader, for a task that is already running and that no tick may ever interrupt. */
+SEC("raw_tp/visit")
+int visit(void *unused)
+{
+	return on_interrupt();
+}
+
+/* Run once by the loader, which may have a namespace's process id and clock, not the kernel's. */
+SEC("raw_tp/introduce")
+int introduce(void *unused)
+{
+	struct control *control = the_control();
+
+	if (control) {
+		control->daemon_tgid = bpf_get_current_pid_tgid() >> 32;
+		control->introduced_at = bpf_ktime_get_ns();
+	}
+	return 0;
+}
+
+static __always_inline int adopt_first_argument(__u64 *arguments)
+{
+	struct control *control = the_control();
+
+	if (control)
+		adopt_task((struct task_struct *)arguments[0], control);
+	return 0;
+}
+
+SEC("tp_btf/task_newtask")
+int task_newtask(__u64 *arguments)
+{
+	return adopt_first_argument(arguments);
+}
+
+/* Attached only where there may be no tick to find the older tasks. It comes before the run queue is locked. */
+SEC("tp_btf/sched_waking")
+int sched_waking(__u64 *arguments)
+{
+	return adopt_first_argument(arguments);
+}
+
+/* A driver may lose its frequency in a hotplug or a suspend. */
+static __always_inline int on_upheaval(void)
+{
+	struct control *control = the_control();
+
+	if (control) {
+		__sync_fetch_and_add(&control->upheavals, 1);
+		wake_daemon(control, bpf_ktime_get_ns());
+	}
+	return 0;
+}
+
+SEC("tp_btf/cpuhp_exit")
+int cpuhp_exit(__u64 *arguments)
+{
+	return on_upheaval();
+}
+
+SEC("tp_btf/suspend_resume")
+int suspend_resume(__u64 *arguments)
+{
+	return on_upheaval();
+}
