@@ -22,6 +22,11 @@ check_python() {
     step mypy "${sources[@]}"
 }
 
+part_bpf() {
+    need_debian clang-14 llvm-14 libbpf-dev
+    step .ci/bpf
+}
+
 part_features() {
     need_rust_linters
     step cargo clippy --locked --all-targets --all-features -- -D warnings

@@ -67,7 +67,8 @@ impl SharedCpu {
         }
     }
 
-    fn lost_clock(&self, now: u64) -> u64 {
+    /// What a request would have lost here by the time `now`, had it always been runnable.
+    pub fn lost_clock(&self, now: u64) -> u64 {
         let clock = &self.clocks[self.clock_in_use.load(Relaxed) as usize & 1];
         let gain = now.saturating_sub(clock.at.load(Relaxed)).wrapping_mul(clock.rate.load(Relaxed)) >> RATE_BITS;
         clock.lost.load(Relaxed) + gain

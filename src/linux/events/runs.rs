@@ -70,7 +70,7 @@ mod tests {
         for (runs_per_sec, expected) in [(1500, 1), (51_200, 32), (1_638_400, 1024), (0, 1), (3000, 2)] {
             for _ in 0..300 {
                 now += Duration::from_millis(10);
-                let records = runs_per_sec / 100 / weight;
+                let records: u64 = runs_per_sec / 100 / weight;
                 let kept = vec![Run { weight: weight as u32, ..Run::default() }; records.min(1000) as usize];
                 weight = thinning.weight_after(now, &kept, records.saturating_sub(1000));
             }

@@ -69,7 +69,7 @@ static __always_inline struct control *the_control(void)
 
 static __always_inline struct task *find_task(struct task_struct *p)
 {
-	return p->flags & PF_KTHREAD ? 0 : bpf_task_storage_get(&tasks, p, 0, 0);
+	return bpf_task_storage_get(&tasks, p, 0, 0);
 }
 
 /*
@@ -80,7 +80,11 @@ static __always_inline struct task *adopt_task(struct task_struct *p, const stru
 {
 	if (p->flags & PF_KTHREAD || !p->pid || p->tgid == control->daemon_tgid)
 		return 0;
-	return bpf_task_storage_get(&tasks, p, 0, BPF_LOCAL_STORAGE_GET_F_CREATE);
+	struct task *task = bpf_task_storage_get(&tasks, p, 0, BPF_LOCAL_STORAGE_GET_F_CREATE);
+
+	if (task && !task->entry.pid)
+		task->entry.pid = p->pid;
+	return task;
 }
 
 static __always_inline void wake_daemon(struct control *control, __u64 now)
@@ -119,7 +123,6 @@ static __always_inline void begin_run(struct task *task, struct task_struct *p, 
 	task->state = WAITING;
 	task->entry.origin = clock - task->request.lost;
 	task->entry.began_at = now - task->request.age;
-	task->entry.pid = p->pid;
 	task->entry.cpu = number;
 	join(cpu, &task->entry, now);
 }
@@ -164,6 +167,8 @@ static __always_inline _Bool is_notable(const struct task *task, __u64 duration,
 {
 	if (duration >= latency / 8)
 		return 1;
+	if (task->request.age <= latency / 8 || task->before.age > latency)
+		return 0;
 #pragma unroll
 	for (int halvings = 0; halvings <= 3; halvings++) {
 		if (task->before.age <= latency >> halvings)
@@ -286,6 +291,7 @@ SEC("tp_btf/sched_switch")
 int sched_switch(__u64 *arguments)
 {
 	struct task_struct *prev = (void *)arguments[1], *next = (void *)arguments[2];
+	_Bool is_busy = next->pid != 0;
 	__u32 number = prev->thread_info.cpu;
 	struct cpu *cpu = cpu_at(number);
 	struct control *control = the_control();
@@ -301,8 +307,8 @@ int sched_switch(__u64 *arguments)
 	cpu->running_pid = 0;
 	cpu->switched_at = now;
 	cpu->lost_at_switch = clock;
-	set_busy(cpu, next->pid != 0, now);
-	task = find_task(next);
+	set_busy(cpu, is_busy, now);
+	task = is_busy ? find_task(next) : 0;
 	if (task)
 		note_running(task, next, cpu, number);
 	watch(control, cpu, now, clock);

@@ -69,6 +69,12 @@ static __always_inline void forget_stale(struct cpu *cpu, __u64 now)
 	}
 }
 
+static __always_inline void take_slot(struct cpu *cpu, struct entry *entry, __u32 index)
+{
+	entry->slot = index;
+	cpu->slots[index] = (struct slot){ entry->origin, entry->began_at, entry->pid, cpu->generation };
+}
+
 /* Takes a free slot, or else that of the request which has lost the least, if this one has lost more. */
 static __always_inline void offer(struct cpu *cpu, struct entry *entry)
 {
@@ -76,17 +82,15 @@ static __always_inline void offer(struct cpu *cpu, struct entry *entry)
 	__u32 chosen = SLOTS;
 
 	FOR_EACH_SLOT(i) {
-		if (!cpu->slots[i].pid) {
-			chosen = i;
-			break;
-		}
+		if (!cpu->slots[i].pid)
+			return take_slot(cpu, entry, i);
+	}
+	FOR_EACH_SLOT(i) {
 		if (cpu->slots[i].origin > latest)
 			latest = cpu->slots[i].origin, chosen = i;
 	}
-	if (chosen == SLOTS)
-		return;
-	entry->slot = chosen;
-	cpu->slots[READ_ONCE(entry->slot) % SLOTS] = (struct slot){ entry->origin, entry->began_at, entry->pid, cpu->generation };
+	if (chosen < SLOTS)
+		take_slot(cpu, entry, chosen);
 }
 
 static __always_inline void count(struct cpu *cpu, struct entry *entry)
@@ -136,17 +140,21 @@ static __always_inline void renew(struct cpu *cpu, struct entry *entry)
 static __always_inline _Bool is_outside_watch(const struct cpu *cpu, __u64 clock)
 {
 	__s32 runnable = count_runnable(cpu);
-	__s64 earliest = NEVER;
+	__s64 earliest = clock;
 
 	if (runnable <= 0)
 		return 0;
 	if (runnable < cpu->runnable_from || runnable >= cpu->runnable_until)
 		return 1;
 	FOR_EACH_SLOT(i) {
-		if (cpu->slots[i].pid && cpu->slots[i].origin < earliest)
+		if (!cpu->slots[i].pid)
+			continue;
+		if (cpu->slots[i].origin < earliest)
 			earliest = cpu->slots[i].origin;
+		if (--runnable == 0)
+			break;
 	}
-	__u64 lost = earliest == NEVER ? 0 : since(clock, earliest);
+	__u64 lost = clock - earliest;
 
 	return lost < cpu->lost_from || lost >= cpu->lost_until;
 }
