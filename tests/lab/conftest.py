@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from guest import debian
+from host import run
+
 REPOSITORY = Path(__file__).resolve().parents[2]
 
 
@@ -25,3 +28,12 @@ def binary() -> Path:
     command = ["cargo", "build", "--release", "--bin", "fluidfreq", "--message-format=json-render-diagnostics"]
     messages = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=REPOSITORY).stdout
     return next(Path(path) for line in messages.splitlines() if (path := json.loads(line).get("executable")))
+
+
+@pytest.fixture(scope="session")
+def labpair(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """Two tasks that switch every 20 us."""
+    debian.install("gcc", "libc6-dev")
+    program = tmp_path_factory.mktemp("labpair") / "labpair"
+    run("gcc", "-O2", "-Wall", "-s", "-static", "-o", program, Path(__file__).parent / "tests/events/labpair.c")
+    return program

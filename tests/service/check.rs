@@ -126,3 +126,20 @@ fn it_names_the_supply_and_the_meter() {
     assert_eq!(report["meter"], json!({ "kind": "rapl", "name": "RAPL (package-0)" }));
     assert_eq!(report["supply"], "battery");
 }
+
+#[test]
+fn it_names_the_observer_and_warns_only_if_events_are_asked_for() {
+    let machine = Machine::with_cpus(1);
+    for (observer, why, warns) in [
+        ("auto", "not the running kernel's", false),
+        ("events", "not the running kernel's", true),
+        ("procfs", "configuration", false),
+    ] {
+        machine.configure(&format!("control.observer = '{observer}'"));
+        let report = report(&machine);
+        assert_eq!(report["observer"]["name"], "procfs");
+        assert!(report["observer"]["why"].as_str().unwrap().contains(why), "{report:#}");
+        assert_eq!(report["findings"].to_string().contains("scheduler's events"), warns, "{report:#}");
+    }
+    assert!(machine.run(&["check"]).stdout.contains("It cannot see: how long each request takes"));
+}

@@ -232,3 +232,24 @@ fn a_state_directory_too_deep_for_an_address_still_has_its_socket() {
     let _daemon = Daemon::spawn(command.stderr(File::create(machine.path("log")).unwrap()), machine.path("log"));
     assert!(eventually(|| machine.run(&["status", "--check", "--state-dir", &deep]).status == Some(0)));
 }
+
+#[test]
+fn procfs_takes_over_with_one_line_and_that_is_a_problem_only_if_events_are_asked_for() {
+    let machine = Machine::with_cpus(1);
+    machine.configure("");
+    let daemon = machine.start();
+    daemon.await_log("INFO observing through procfs");
+    let status = await_status(&machine, "/observer/name", json!("procfs"));
+    assert!(status["observer"]["why"].as_str().unwrap().ends_with("is not the running kernel's own"), "{status:#}");
+    assert_eq!((&status["problems"], daemon.log().matches("observing").count()), (&json!([]), 1));
+    assert!(machine.run(&["status"]).stdout.contains("Cannot see   how long each request takes"));
+
+    reload(&machine, &daemon, "control.observer = 'events'");
+    daemon.await_log("WARN observing through procfs");
+    let problem = format!("observing through procfs, as {}", status["observer"]["why"].as_str().unwrap());
+    assert_eq!(await_status(&machine, "/problems", json!([problem]))["health"], "working");
+
+    reload(&machine, &daemon, "control.observer = 'procfs'");
+    let status = await_status(&machine, "/observer/why", json!("the configuration asks for it"));
+    assert_eq!(status["problems"], json!([]));
+}

@@ -186,7 +186,10 @@ mod tests {
             let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
             words.filter(|it| it.starts_with("fluidfreq_") || it.starts_with("process_")).map(str::to_owned).collect()
         };
-        let served = names(&render_metrics(Status::example(1)));
+        let served = names(&render_metrics(Status {
+            observer: Some(crate::linux::ObserverReport::events()),
+            ..Status::example(1)
+        }));
         assert_eq!(names(include_str!("../../../docs/monitoring.md")), served);
         assert!(names(include_str!("../../../config/prometheus/alerts.yml")).is_subset(&served));
     }

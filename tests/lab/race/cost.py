@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 # For a shell that has the daemon's process id in $daemon. Each line comes out as FILE:LINE.
 FILES = ["stat", "status", "smaps_rollup", "task/*/schedstat", "task/*/status"]
-SNAPSHOT = "grep '' /proc/uptime " + " ".join(f"/proc/$daemon/{name}" for name in FILES)
+READ = "grep '' /proc/uptime " + " ".join(f"/proc/$daemon/{name}" for name in FILES)
+# Each snapshot starts the peak of resident memory afresh, so that start-up is left out.
+SNAPSHOT = READ + " && echo 5 >/proc/$daemon/clear_refs"
 TICK_NS = 10_000_000
 
 
 @dataclass(frozen=True)
 class Cost:
     cpu_share: float  # of one CPU, all threads together
-    resident_mb: float  # the peak since it started, in millions of bytes
+    resident_mb: float  # the peak between the snapshots, in millions of bytes
     wakeups_per_s: float  # times that one of its threads went to sleep
 
 

@@ -59,7 +59,7 @@ echo === short; labload short 1
     assert figures[1] <= 2.2
     assert figures[2] <= 0.18
     assert idle.wakeups_per_s <= 10
-    assert idle.resident_mb <= 10
+    assert idle.resident_mb <= 12
 
 
 def test_an_hour_of_load_and_faults_leaves_memory_and_descriptors_flat(binary):

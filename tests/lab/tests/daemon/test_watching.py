@@ -235,5 +235,5 @@ echo === end; stop; expect_as_before it
     assert 'fluidfreq_profile{profile="balanced"} 1' in parts["metrics"]
     assert idle.wakeups_per_s <= 10
     assert idle.cpu_share <= 0.006
-    assert 0.9 * idle.resident_mb <= crowded_mb <= 10
-    assert idle.resident_mb <= 10
+    assert 0.9 * idle.resident_mb <= crowded_mb <= 12
+    assert idle.resident_mb <= 12

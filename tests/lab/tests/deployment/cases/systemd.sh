@@ -52,7 +52,10 @@ case_start_and_stop() {
 
 case_the_sandbox_is_in_force_and_allows_real_time() {
     start
-    grep -q '^CapEff:.0*$' /proc/$daemon/status || fail "it has capabilities"
+    await in_journal "observing the scheduler's events"
+    has_no_capability() { ! grep -qE '^Cap(Inh|Prm|Eff|Amb):.*[1-9a-f]' /proc/$daemon/task/*/status; }
+    await has_no_capability
+    grep -q '^NoNewPrivs:.1' /proc/$daemon/status || fail "it could regain them"
     grep -q '^Seccomp:.2' /proc/$daemon/status || fail "it has no filter"
     touch /proc/$daemon/root/etc/fluidfreq/written 2>/dev/null && fail "it can write to /etc"
     samples_in_real_time() { grep -h '(sampler)' /proc/$daemon/task/*/stat | awk '{ exit $41 != 1 } END { if (!NR) exit 1 }'; }
