@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use criterion::{BenchmarkId, Criterion, SamplingMode};
 use fluidfreq::internals::config::Config;
-use fluidfreq::internals::control::Governor;
+use fluidfreq::internals::control::{Governor, Tuning};
 use fluidfreq::internals::linux::event_parts::{RawRun, SharedCpu, decode};
 use fluidfreq::internals::linux::{Cpufreq, ProcReader};
 use fluidfreq::internals::machine::{Clock, CpuEvents, Domain, Events, MAX_RUNS};
@@ -42,7 +42,7 @@ impl Bench {
             Domain::new(policy.cpus, &clock, policy.steps.range(), config.target, &config)
         });
         let (mut reader, governor) =
-            (ProcReader::open(&machine.path("proc")).unwrap(), Governor::new(domains.collect()));
+            (ProcReader::open(&machine.path("proc")).unwrap(), Governor::new(domains.collect(), Tuning::default()));
         let blank =
             || Events { cpus: vec![CpuEvents::default(); cpus], runs: Vec::with_capacity(MAX_RUNS), dropped_runs: 0 };
         reader.sample_mut().events = has_events.then(blank);

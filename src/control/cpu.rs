@@ -1,44 +1,40 @@
 //! All that is followed of one CPU.
 
-use super::estimate::Estimator;
-use super::guard::{LateCount, Lateness, Requests};
-use super::observe::{BusyPeriod, DryRun, Interval};
+use super::estimate::{Average, BurstEstimator, Interrupts};
+use super::observe::{Activity, BusyPeriods, DryRun, EventReader, Interval, Stretch};
+use super::tuning::Tuning;
 
-/// A busy period that has run at the top speed for this many target latencies is a long computation
-/// or an overload. No plan shapes it, so it says nothing about one.
-const OVERLONG_TARGETS: f64 = 8.0;
-/// Seconds over which the longest ordinary busy period is forgotten.
-const LONGEST_MEMORY_SECS: f64 = 10.0;
-/// A CPU that was at least this busy in an interval may be one that a migrating task visits.
-const VISIT_SHARE: f64 = 0.25;
+/// Work that has kept a CPU busy at the top step for this many targets is a long computation or an
+/// overload. No plan shapes it, so it says nothing about one.
+const SATURATED_TARGETS: f64 = 10.0;
 
-/// The conditions under which a CPU ran an interval.
+/// The conditions under which a CPU ran an interval. Speeds are shares of the domain's top step's.
 #[derive(Clone, Copy, Debug)]
 pub struct Conditions {
-    /// The decided step's share of the top step's speed.
     pub speed: f64,
-    /// The share at which it really ran, if that is known to differ.
+    /// The speed at which it really ran, if that is known to differ.
     pub actual_speed: Option<f64>,
     /// The top step's share of the hardware's top speed.
     pub top_speed: f64,
     pub latency: f64,
-    pub requests: Requests,
+    pub tuning: Tuning,
 }
 
-/// Follows one CPU.
 #[derive(Clone, Debug, Default)]
 pub struct Cpu {
     pub number: usize,
-    /// Counts work at the hardware's top speed, so that it outlives a change of limits.
-    pub estimator: Estimator,
-    pub busy_period: BusyPeriod,
-    /// The last interval, as it would have been at the decided speed.
-    pub last: Option<Interval>,
-    /// The longest of the recent busy periods that were not overlong, in seconds.
-    pub longest: f64,
-    /// Seconds since the CPU was busy enough to have been visited by a migrating task.
+    /// Its last interval, unless it is offline.
+    pub activity: Option<Activity>,
+    /// Both count work at the hardware's top speed, so that they outlive a change of limits.
+    pub load: Average,
+    pub interrupts: Interrupts,
+    pub bursts: BurstEstimator,
+    pub busy_periods: BusyPeriods,
+    pub events: EventReader,
+    /// Seconds since it was busy for a good part of an interval, as one that a migrating task visits is.
     pub since_visit: f64,
-    lateness: Lateness,
+    /// Seconds of its present busy period that it has spent at the top step.
+    at_top_for: f64,
     dry_run: DryRun,
 }
 
@@ -47,31 +43,32 @@ impl Cpu {
         Self { number, since_visit: f64::INFINITY, ..Self::default() }
     }
 
-    /// Takes in an interval, and returns the account of the busy period that it ended, if any.
-    pub fn observe(&mut self, interval: Option<Interval>, conditions: &Conditions) -> Option<LateCount> {
-        let &Conditions { speed, actual_speed, top_speed, latency, ref requests } = conditions;
-        self.last =
-            interval.map(|real| actual_speed.map_or(real, |actual| self.dry_run.at_speed(&real, actual, speed)));
-        let Some(interval) = self.last else {
-            *self = Self { estimator: std::mem::take(&mut self.estimator), ..Self::new(self.number) };
+    /// Takes in what procfs showed, and returns the busy period that has ended, if one has.
+    pub fn poll(&mut self, interval: Option<Interval>, conditions: &Conditions) -> Option<Stretch> {
+        let &Conditions { speed, actual_speed, latency, tuning, .. } = conditions;
+        let Some(real) = interval else {
+            (self.activity, self.busy_periods) = Default::default();
             return None;
         };
-        let was_overlong = self.is_overlong(latency);
-        let ended = self.busy_period.advance(&interval, speed);
-        let late_count = ended.map(|ended| self.lateness.close(&ended, requests, latency));
-        self.lateness.observe(&interval, speed, self.busy_period.age, requests.job_size, latency);
-        self.estimator.observe(&interval, speed * top_speed, self.is_overlong(latency), latency * top_speed);
-
-        self.longest *= (1.0 - interval.wall / LONGEST_MEMORY_SECS).max(0.0);
-        if let Some(ended) = ended.filter(|ended| ended.at_top < latency) {
-            self.longest = self.longest.max(ended.age);
-        }
-        let is_visited = interval.busy >= VISIT_SHARE * interval.wall;
-        self.since_visit = if is_visited { 0.0 } else { self.since_visit + interval.wall };
-        late_count.filter(|_| !was_overlong)
+        let interval = actual_speed.map_or(real, |actual| self.dry_run.at_speed(&real, actual, speed));
+        let keep = (1.0 - interval.wall / tuning.load_memory_secs).max(0.0);
+        let (activity, ended) = self.busy_periods.advance(&interval, speed, keep);
+        self.take_in(Some(activity), speed, conditions);
+        ended.map(|ended| ended.weighed(latency))
     }
 
-    pub fn is_overlong(&self, latency: f64) -> bool {
-        self.busy_period.at_top > OVERLONG_TARGETS * latency
+    /// Takes in an interval that ran at `speed`.
+    pub fn take_in(&mut self, activity: Option<Activity>, speed: f64, conditions: &Conditions) {
+        let &Conditions { top_speed, latency, tuning, .. } = conditions;
+        self.activity = activity;
+        let Some(Activity { wall, busy, arrivals, busy_for, .. }) = activity else { return };
+        self.load.add(busy * speed * top_speed, wall, tuning.load_memory_secs);
+        self.bursts.add(arrivals, wall, latency / 2.0, &tuning);
+        self.since_visit = if busy >= wall / 4.0 { 0.0 } else { self.since_visit + wall };
+        self.at_top_for = (self.at_top_for + if speed >= 1.0 { wall } else { 0.0 }).min(busy_for);
+    }
+
+    pub fn is_saturated(&self, latency: f64) -> bool {
+        self.activity.is_some() && self.at_top_for > SATURATED_TARGETS * latency
     }
 }

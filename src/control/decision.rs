@@ -19,22 +19,34 @@ pub enum Reason {
     NoPlan,
     /// Samples are too far apart for the target, so the CPU runs fast.
     TargetTooTight,
-    /// Even the top step does not hold the target.
-    OutOfReach,
+    /// A cgroup's quota is holding work back.
+    Throttled,
     /// The load leaves no time to spare.
     Saturated,
-    /// A busy period of this age has lost all the time that it may, or looks like a computation.
+    /// A busy period of this age has lost all the time that it may.
     LongBusyPeriod(Duration),
     /// The machine is idle, and the next sample is a long way off.
     Idle,
     /// The `thresholds` rule's step for this backlog.
     Backlog(Duration),
-    /// The `ramp` rule's step for a busy period of this age.
-    Age(Duration),
+    /// The `ramp` rule's step for a request that has lost this much time.
+    Lost(Duration),
+    /// The `ramp` rule's step for this many runnable tasks.
+    Crowd(u32),
     /// The `switching` rule drew its fast step.
     Arrivals,
     /// The `switching` rule drew its slow step.
     Departures,
+}
+
+impl Reason {
+    /// Whether the solved plan chose the frequency, and nothing overrode it.
+    pub fn is_planned(self) -> bool {
+        matches!(
+            self,
+            Self::Idle | Self::Backlog(_) | Self::Lost(_) | Self::Crowd(_) | Self::Arrivals | Self::Departures
+        )
+    }
 }
 
 impl fmt::Display for Reason {
@@ -43,13 +55,14 @@ impl fmt::Display for Reason {
         match self {
             Self::NoPlan => f.write_str("no plan is in force"),
             Self::TargetTooTight => f.write_str("the target is too tight for the sampling period"),
-            Self::OutOfReach => f.write_str("the target needs the highest allowed frequency, or more"),
+            Self::Throttled => f.write_str("a cgroup keeps running out of its quota"),
             Self::Saturated => f.write_str("the load leaves no time to spare"),
             Self::LongBusyPeriod(age) => write!(f, "a long busy period, {:.0} ms so far", ms(age)),
             Self::Idle => f.write_str("idle, and ready for work between rare samples"),
             Self::Backlog(backlog) => write!(f, "a backlog of {:.1} ms", ms(backlog)),
-            Self::Age(age) if ms(age) < 0.5 => f.write_str("nothing is waiting"),
-            Self::Age(age) => write!(f, "busy for {:.0} ms", ms(age)),
+            Self::Lost(lost) if ms(lost) < 0.5 => f.write_str("nothing is waiting"),
+            Self::Lost(lost) => write!(f, "waiting work has lost {:.0} ms", ms(lost)),
+            Self::Crowd(tasks) => write!(f, "{tasks} tasks share the CPU"),
             Self::Arrivals => f.write_str("stepped up at an arrival"),
             Self::Departures => f.write_str("stepped down at a departure"),
         }

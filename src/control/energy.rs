@@ -17,6 +17,9 @@ const MEMORY_SECS: f64 = 60.0;
 pub struct EnergyTotals {
     pub joules: f64,
     pub joules_at_top: f64,
+    /// Busy time, and how much of it was at a step that the plan chose.
+    pub busy_secs: f64,
+    pub planned_secs: f64,
     seconds_at: Vec<(KiloHertz, f64)>,
     saving: Ratio,
     /// The time into the cycle, and both totals at its start.
@@ -34,7 +37,9 @@ impl EnergyTotals {
     }
 
     /// Adds `wall` seconds at `step`, in which `cpus` CPUs were `busy` seconds busy in all.
-    pub fn add(&mut self, steps: &EfficientSteps, step: usize, wall: f64, cpus: usize, busy: f64) {
+    pub fn add(&mut self, steps: &EfficientSteps, step: usize, is_planned: bool, wall: f64, cpus: usize, busy: f64) {
+        self.busy_secs += busy;
+        self.planned_secs += if is_planned { busy } else { 0.0 };
         let (idling, work) = (steps.idle_watts * wall * cpus as f64, busy * steps.speeds()[step]);
         self.joules += idling + work * steps.joules_per_work(step);
         self.joules_at_top += idling + work * steps.joules_per_work(steps.top());

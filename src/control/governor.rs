@@ -2,16 +2,19 @@
 
 use std::time::Duration;
 
-use super::controller::Controller;
-use super::decide::MachineState;
+use super::controller::{Controller, MachineState};
 use super::decision::Decision;
+use super::estimate::Quotas;
 use super::notices::Notice;
-use super::observe::{Migration, Observer, Sampling};
+use super::observe::{BusyPeriod, Migration, ProcfsObserver, Sampling, Source};
 use super::plan::{PlanReply, PlanRequest};
 use super::report::Report;
-use crate::machine::{Domain, Sample, Watch};
+use super::tuning::Tuning;
+use crate::machine::{Domain, Events, Sample, Watch};
 use crate::units::{KiloHertz, duration_from_secs};
 
+/// Seconds between readings of `/proc/stat` for the interrupts' time, where nothing else needs it.
+const TICKS_SECS: f64 = 1.0;
 /// While every domain is held at its top step, samples are this many times as far apart.
 const AT_TOP_STRETCH: f64 = 8.0;
 
@@ -23,9 +26,16 @@ const AT_TOP_STRETCH: f64 = 8.0;
 pub struct Governor {
     controllers: Vec<Controller>,
     decisions: Vec<Decision>,
-    observer: Observer,
+    tuning: Tuning,
+    /// For each CPU, its domain and its place there.
+    places: Vec<Option<(usize, usize)>>,
+    procfs: ProcfsObserver,
     migration: Migration,
+    quotas: Quotas,
     sampling: Sampling,
+    previous_at: Option<Duration>,
+    since_ticks: f64,
+    dropped_runs: u64,
     /// Where the searches for a request and for a notice go on, so that each is linear in a sample.
     next_request: usize,
     next_notice: usize,
@@ -33,8 +43,8 @@ pub struct Governor {
 
 impl Governor {
     /// Starts with every domain running fast.
-    pub fn new(domains: Vec<Domain>) -> Self {
-        let mut governor = Self::default();
+    pub fn new(domains: Vec<Domain>, tuning: Tuning) -> Self {
+        let mut governor = Self { tuning, ..Self::default() };
         for domain in domains {
             governor.add(domain);
         }
@@ -43,54 +53,100 @@ impl Governor {
 
     /// Takes on one more domain, and returns its index.
     pub fn add(&mut self, domain: Domain) -> usize {
-        let controller = Controller::new(self.controllers.len(), domain);
+        let controller = Controller::new(self.controllers.len(), domain, self.tuning);
         self.decisions.push(controller.decision());
         self.controllers.push(controller);
+        self.note_places(self.controllers.len() - 1);
         self.controllers.len() - 1
+    }
+
+    fn note_places(&mut self, index: usize) {
+        self.places.iter_mut().filter(|it| it.is_some_and(|(domain, _)| domain == index)).for_each(|it| *it = None);
+        for (place, cpu) in self.controllers[index].cpus.iter().enumerate() {
+            self.places.resize(self.places.len().max(cpu.number + 1), None);
+            self.places[cpu.number] = Some((index, place));
+        }
     }
 
     /// Digests a sample and decides for every domain. Never solves, and allocates only when the
     /// machine has more CPUs than before.
     pub fn step(&mut self, sample: &Sample) -> &[Decision] {
-        let Some(wall) = self.observer.observe(sample) else { return &self.decisions };
-        let (mut online, mut has_only_ticks, mut is_running) = (0, false, false);
-        let (mut busy, mut work, mut busiest, mut settled) = (0.0, 0.0, 0.0_f64, 0);
-        for controller in &mut self.controllers {
-            controller.observe(&self.observer, wall);
-            for cpu in &controller.cpus {
-                let (Some(interval), Some(real)) = (cpu.last, self.observer.interval(cpu.number)) else { continue };
-                online += 1;
-                has_only_ticks |= interval.switches.is_none();
-                is_running |= interval.tasks >= 1.0;
-                busy += real.busy;
-                work += real.busy * controller.speed();
-                busiest = busiest.max(interval.busy);
-                settled += usize::from(interval.unbroken && cpu.busy_period.age >= self.migration.settled_age());
-            }
+        let before = self.previous_at.replace(sample.at);
+        let wall = before.map(|before| sample.at.saturating_sub(before).as_secs_f64()).filter(|&wall| wall > 0.0);
+        if sample.events.is_some() != (self.sampling.source == Source::Events) {
+            self.controllers.iter_mut().for_each(Controller::forget_requests);
         }
-        self.sampling.set_machine(online, has_only_ticks);
-        self.sampling.advance(wall, busiest, is_running);
-        self.migration.advance(wall, busy, if busy > 0.0 { work / busy } else { 1.0 }, sample.runnable);
+        match &sample.events {
+            Some(events) => self.add_runs(events),
+            None => self.procfs.observe(sample, wall),
+        }
+        self.controllers.iter_mut().for_each(|controller| controller.observe(sample, &self.procfs, wall));
+        self.sampling.source = match (&sample.events, sample.cpus.iter().any(|cpu| cpu.sched.is_some())) {
+            (Some(_), _) => Source::Events,
+            (None, true) => Source::Schedstat,
+            (None, false) => Source::Ticks,
+        };
+        let Some(wall) = wall else { return &self.decisions };
+        self.since_ticks = if self.since_ticks >= TICKS_SECS { 0.0 } else { self.since_ticks + wall };
+        let migration = self.add_up_the_machine(sample, wall);
 
-        let (awake, is_idle) = (self.awake_period(), self.sampling.is_idle());
-        let migration = self.migration.busy_period(settled).filter(|_| online > 1);
-        for (controller, decision) in self.controllers.iter_mut().zip(&mut self.decisions) {
-            let period = self.sampling.period_for(controller.latency_secs()).and(awake);
-            *decision = controller.decide(&MachineState { period, is_idle, migration });
+        let (awake, has_events, is_idle) = (self.awake_period(), sample.events.is_some(), self.sampling.is_idle());
+        for index in 0..self.controllers.len() {
+            let delay = self.period_for(&self.controllers[index]).and(awake);
+            let quota = self.quotas.fullest(&sample.quotas, &self.controllers[index].domain.cpus);
+            let machine = MachineState { delay, has_events, is_idle, migration, quota };
+            self.decisions[index] = self.controllers[index].decide(&machine);
         }
         (self.next_request, self.next_notice) = (0, 0);
         &self.decisions
     }
 
-    /// How long after the last sample the next one is due. Longer on an idle machine, and where
-    /// sampling is expensive.
-    pub fn period(&self) -> Duration {
-        let slowest = self.sampling.slowest();
-        duration_from_secs(match self.awake_period().filter(|_| !self.sampling.is_idle()) {
-            // There is no faster step to go to, and every sample takes time from the computation.
-            Some(period) if self.controllers.iter().all(Controller::is_overlong) => {
-                (AT_TOP_STRETCH * period).min(slowest)
+    fn add_runs(&mut self, events: &Events) {
+        for run in &events.runs {
+            if let Some(&Some((domain, place))) = self.places.get(run.cpu) {
+                self.controllers[domain].add_run(run, place);
             }
+        }
+        if std::mem::replace(&mut self.dropped_runs, events.dropped_runs) < events.dropped_runs {
+            self.controllers.iter_mut().for_each(|controller| controller.was_blind = true);
+        }
+    }
+
+    /// Follows what no one domain shows. Returns the busy period of a task that hops between CPUs.
+    fn add_up_the_machine(&mut self, sample: &Sample, wall: f64) -> Option<BusyPeriod> {
+        let (mut online, mut is_running, mut settled) = (0, false, 0);
+        let (mut busy, mut work, mut busiest) = (0.0, 0.0, 0.0_f64);
+        for controller in &self.controllers {
+            for (cpu, activity) in controller.cpus.iter().filter_map(|cpu| Some((cpu, cpu.activity?))) {
+                // A dry run's activity is that of the speed which it would have set.
+                let real = self.procfs.interval(cpu.number).filter(|_| sample.events.is_none());
+                let real_busy = real.map_or(activity.busy, |real| real.busy);
+                online += 1;
+                is_running |= activity.tasks >= 1.0;
+                (busy, work) = (busy + real_busy, work + real_busy * controller.speed());
+                busiest = busiest.max(activity.busy);
+                settled += usize::from(activity.busy_for >= self.migration.settled_age().max(wall));
+            }
+        }
+        self.sampling.cpus = online;
+        self.sampling.advance(wall, busiest, is_running);
+        self.quotas.advance(&sample.quotas, busy, work, self.tuning.load_memory_secs);
+        if sample.events.is_some() || online < 2 {
+            return None;
+        }
+        let speed = if busy > 0.0 { work / busy } else { 1.0 };
+        self.migration.advance(wall, busy, speed, sample.runnable, self.tuning.migration_drift);
+        self.migration.busy_period(settled)
+    }
+
+    /// How long after the last sample the next one is due. Longer on an idle machine, where sampling is
+    /// expensive, and with events, which ask for a sample when one is needed.
+    pub fn period(&self) -> Duration {
+        let (slowest, controllers) = (self.sampling.slowest(), || self.controllers.iter());
+        let is_polled = self.sampling.source != Source::Events || controllers().any(Controller::needs_polling);
+        duration_from_secs(match self.awake_period().filter(|_| is_polled && !self.sampling.is_idle()) {
+            // There is no faster step to go to, and every sample takes time from the computation.
+            Some(period) if controllers().all(Controller::is_saturated) => (AT_TOP_STRETCH * period).min(slowest),
             Some(period) => period,
             None => slowest,
         })
@@ -98,16 +154,14 @@ impl Governor {
 
     /// With events: the least time from the last sample to one that the kernel asks for.
     pub fn least_period(&self) -> Duration {
-        self.period()
+        let served = self.controllers.iter().filter(|controller| self.period_for(controller).is_some());
+        let least = served.map(|controller| self.sampling.affordable(controller.latency_secs())).reduce(f64::min);
+        duration_from_secs(least.unwrap_or(self.sampling.slowest()))
     }
 
     /// With events: what the kernel should be told of each governed CPU, once the decisions are written.
     pub fn watches(&self) -> impl Iterator<Item = (usize, Watch)> {
-        self.controllers.iter().flat_map(|controller| {
-            let (speed, latency) = (controller.speed(), duration_from_secs(controller.latency_secs()));
-            let watch = Watch { speed, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX) };
-            controller.cpus.iter().map(move |cpu| (cpu.number, watch))
-        })
+        self.controllers.iter().flat_map(Controller::watches)
     }
 
     /// Tells how much CPU time one whole sample takes, reading and writing included.
@@ -125,7 +179,7 @@ impl Governor {
 
     /// Whether the next sample needs `/proc/stat`'s per-CPU lines, which are dear to read.
     pub fn wants_ticks(&self) -> bool {
-        !self.observer.is_exact()
+        self.since_ticks >= TICKS_SECS || !(self.sampling.source == Source::Events || self.procfs.is_exact())
     }
 
     /// The next plan to be solved. A domain has at most one unanswered. Never allocates.
@@ -149,14 +203,15 @@ impl Governor {
     /// totals. It runs fast until the next plan. Does nothing if nothing changed.
     pub fn reconfigure(&mut self, index: usize, domain: Domain) {
         if let Some(controller) = self.controllers.get_mut(index) {
-            controller.reconfigure(domain);
+            controller.reconfigure(domain, self.tuning);
             self.decisions[index] = controller.decision();
+            self.note_places(index);
         }
     }
 
     /// Forgets the last sample, after a suspend, a pause or a hotplug.
     pub fn reset_baseline(&mut self) {
-        self.observer.reset();
+        self.previous_at = None;
     }
 
     /// The state of the domain with this index, which must exist. Allocates.
@@ -164,12 +219,13 @@ impl Governor {
         self.controllers[index].report()
     }
 
+    fn period_for(&self, controller: &Controller) -> Option<f64> {
+        self.sampling.period_for(controller.latency_secs(), self.tuning.samples_per_target)
+    }
+
     /// The period that the tightest target needs, of those that any period can serve.
     fn awake_period(&self) -> Option<f64> {
-        self.controllers
-            .iter()
-            .filter_map(|controller| self.sampling.period_for(controller.latency_secs()))
-            .reduce(f64::min)
+        self.controllers.iter().filter_map(|controller| self.period_for(controller)).reduce(f64::min)
     }
 }
 

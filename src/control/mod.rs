@@ -16,6 +16,7 @@ mod observe;
 mod plan;
 mod report;
 mod share;
+mod tuning;
 
 pub use decision::{Decision, Reason};
 pub use governor::Governor;
@@ -24,3 +25,4 @@ pub use notices::Notice;
 pub use plan::{PlanReply, PlanRequest};
 pub use report::Report;
 pub use share::Share;
+pub use tuning::Tuning;

@@ -1,15 +1,13 @@
 //! Which changes of state reach the log, and in what words.
 
 use super::guard::Verdict;
-use super::plan::{Planning, Why};
+use super::plan::Planning;
 use crate::config::{Rule, Target};
 use crate::queueing::Error;
 
 /// Seconds after a warning for which the same one is not given again. Every compiler run saturates
 /// a CPU for a while.
 const REPEAT_SECS: f64 = 600.0;
-/// Seconds between two lines about the rule.
-const RULE_SECS: f64 = 5.0;
 
 /// A change of state that deserves a line in the log. These are rare.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,7 +30,7 @@ enum Trouble {
 enum News {
     Trouble(Trouble, Option<Error>),
     Recovered,
-    Rule(Rule, Why),
+    Rule(Rule),
 }
 
 /// Remembers what has been said about one domain.
@@ -43,7 +41,6 @@ pub struct Notices {
     trouble: Option<Trouble>,
     quiet_until: [f64; 5],
     rule: Option<Rule>,
-    rule_quiet_until: f64,
     news: Option<News>,
 }
 
@@ -62,7 +59,7 @@ impl Notices {
             Verdict::Missed => Some(Trouble::Missed),
             Verdict::Held | Verdict::Learning => None,
         };
-        let rule = planning.plan().map(|plan| plan.rule()).filter(|&rule| rule == planning.choice.rule());
+        let rule = planning.plan().map(|plan| plan.rule());
         match (trouble, rule) {
             (Some(new), _) if trouble != self.trouble && self.now >= self.quiet_until[new as usize] => {
                 self.quiet_until[new as usize] = self.now + REPEAT_SECS;
@@ -70,9 +67,9 @@ impl Notices {
                 self.news = Some(News::Trouble(new, failure.cloned()));
             }
             (None, _) if self.trouble.take().is_some() => self.news = Some(News::Recovered),
-            (_, Some(new)) if rule != self.rule && self.now >= self.rule_quiet_until => {
-                (self.rule, self.rule_quiet_until) = (rule, self.now + RULE_SECS);
-                self.news = Some(News::Rule(new, planning.choice.why()));
+            (_, Some(new)) if rule != self.rule => {
+                self.rule = rule;
+                self.news = Some(News::Rule(new));
             }
             _ => {}
         }
@@ -82,21 +79,20 @@ impl Notices {
         let news = self.news.take()?;
         let latency = target.latency;
         let message = match &news {
-            News::Rule(rule, why) => format!("following the {} policy: {why}", rule.name()),
+            News::Rule(rule) => format!("following the {} rule", rule.name()),
             News::Recovered => format!("the {latency:?} target is being planned for again"),
             News::Trouble(Trouble::TooTight, _) => format!(
                 "the {latency:?} target is too tight for the sampling period, so the CPU runs fast; \
                  raise [target] latency to save energy"
             ),
             News::Trouble(Trouble::OutOfReach, _) => format!(
-                "the {latency:?} target is out of reach: work outlasts it even at the highest allowed frequency, \
-                 so the CPU runs fast"
+                "the {latency:?} target is out of reach: work outlasts it even at the highest allowed frequency"
             ),
             News::Trouble(Trouble::Saturated, _) => format!(
                 "the CPU is saturated at the highest allowed frequency, so the {latency:?} target may be out of reach"
             ),
             News::Trouble(Trouble::Missed, _) => {
-                format!("more requests seem to outlast the {latency:?} target than it allows; tightening the plan")
+                format!("more requests outlast the {latency:?} target than it allows; tightening the plan")
             }
             News::Trouble(Trouble::SolveFailed, error) => {
                 let cause = error.as_ref().map(Error::to_string).unwrap_or_default();

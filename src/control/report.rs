@@ -16,6 +16,8 @@ pub struct Report {
     pub verdict: Verdict,
     /// Work waiting on the most backlogged CPU, as far as it can be inferred.
     pub backlog: Duration,
+    /// The age of the busy period, or of an older request in it, that has lost the most time.
+    pub oldest: Duration,
     /// Arriving work as a share of what one CPU does at the top frequency.
     pub load: f64,
     /// Mean work in a request.
@@ -24,7 +26,7 @@ pub struct Report {
     pub burstiness: f64,
     /// The plan in force, if there is one.
     pub plan: Option<PlanSummary>,
-    /// The share of recent requests that were late, inferred from busy cycles.
+    /// The share of recent requests that were seen to be late. Its range reaches up to those that may have been.
     pub late: Option<Share>,
     /// The share of energy saved recently, against doing the same work at the top frequency.
     pub saving: Option<Share>,
@@ -36,8 +38,20 @@ pub struct Report {
     pub joules_at_top: f64,
     /// Time since the start at each step that has been allowed, ascending.
     pub time_at_step: Vec<(KiloHertz, Duration)>,
+    /// Busy time since the start, and how much of it was at a step that the plan chose.
+    pub busy: Duration,
+    pub busy_as_planned: Duration,
     /// Plans installed since the start.
     pub plans: u64,
+}
+
+impl Report {
+    /// The share of the busy time of these domains that was spent at a step which the plan chose, if there was any.
+    pub fn planned_share(reports: &[Self]) -> Option<f64> {
+        let total = |time: fn(&Self) -> Duration| reports.iter().map(time).sum::<Duration>();
+        let busy = total(|report| report.busy);
+        (!busy.is_zero()).then(|| total(|report| report.busy_as_planned).div_duration_f64(busy))
+    }
 }
 
 /// A plan in terms that people can read.
@@ -52,6 +66,6 @@ pub struct PlanSummary {
     pub levels: Vec<(KiloHertz, Duration)>,
     /// Predicted power of the most loaded CPU.
     pub predicted_watts: f64,
-    /// Predicted share of late requests.
+    /// The most requests that it is expected to leave late, as a share.
     pub predicted_late: f64,
 }

@@ -4,6 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::queueing::regenerative::Ratio;
 
+/// The promise: the late share stays within the allowance, or within this many times that at the top step.
+pub const PROMISE: f64 = 2.0;
+/// Lateness comes in clumps, so requests are gathered into cycles of this many targets, which are nearly independent.
+pub const CYCLE_TARGETS: f64 = 3.0;
+
 /// A fraction with its 95% confidence interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Share {

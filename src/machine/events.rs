@@ -31,9 +31,9 @@ pub struct CpuEvents {
     pub runnable: u32,
     /// How long it has had such a task without a break.
     pub busy_for: Duration,
-    /// The age of the request here that has lost the most time, or zero.
+    /// The age of whichever has lost the most time: this busy period, or a request here that is older. Zero if idle.
     pub age: Duration,
-    /// What that request has lost.
+    /// What that has lost. The busy period counts because its backlog delays the requests that join it.
     pub lost: Duration,
 }
 
@@ -46,6 +46,8 @@ pub struct Run {
     pub before: Progress,
     /// Its request now.
     pub after: Progress,
+    /// If it left no request runnable there, the length of that busy period less the time lost in it. Else zero.
+    pub busy_period: Duration,
     /// The task's sleep before this run.
     pub gap: Duration,
     /// A running mean of the task's sleeps between requests. Zero until it has had one.

@@ -81,7 +81,7 @@ impl Setup<'_> {
     pub fn run(&self, contender: Contender) -> Outcome {
         match contender {
             Contender::Fluidfreq => self.run(Contender::Rule(self.config.control.rule)),
-            Contender::Rule(rule) => event_loop::run(self, Daemon::new(self.machine, self.config, rule)),
+            Contender::Rule(rule) => event_loop::run(self, Daemon::new(self, rule)),
             Contender::Schedutil => event_loop::run(self, Schedutil::new(self.machine)),
             Contender::Ondemand => event_loop::run(self, Sampling::new(SamplingRule::Ondemand, self.machine)),
             Contender::Conservative => event_loop::run(self, Sampling::new(SamplingRule::Conservative, self.machine)),

@@ -52,6 +52,7 @@ pub fn run(setup: &Setup, mut governor: impl Governor) -> Outcome {
         while let Some(cpu) = kernel.updated.pop() {
             governor.on_update(&mut kernel, cpu);
         }
+        governor.on_events(&mut kernel);
         timeline.watch_backlog(&kernel, server.arrived_work);
         events = events.wrapping_add(1);
         if let Some(progress) = setup.progress.filter(|_| events.is_multiple_of(PROGRESS_EVENTS)) {

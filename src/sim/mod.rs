@@ -3,15 +3,18 @@
 //! A `Setup` names a machine, a load and the `programs` that run there. `Setup::run` replays it
 //! under one [`Contender`]: the `event_loop` passes time on to the `kernel`, the programs and one of
 //! the `governors`, and gives an `Outcome`. fluidfreq is the unchanged `control` code, which is shown
-//! only the counters that procfs would show. A [`race()`] runs several contenders on one [`Case`].
+//! only what procfs or the scheduler's `events` would show. A [`race()`] runs several contenders on one [`Case`].
 
 mod case;
 mod contender;
 mod event_loop;
+mod events;
 mod floor;
 mod governors;
 mod kernel;
 mod machine;
+#[cfg(any(test, feature = "unstable-internals"))]
+pub mod matrix;
 mod outcome;
 pub mod profiles;
 mod programs;

@@ -26,7 +26,7 @@ pub fn lab() -> Machine {
 }
 
 /// The lab's guest as `--kernel` makes it: 6.12 brings invariance with it.
-#[cfg(test)]
+#[cfg(any(test, feature = "unstable-internals"))]
 pub fn lab_with(kernel: KernelVersion) -> Machine {
     Machine { kernel, is_invariant: kernel == KernelVersion::V6_12, ..lab() }
 }

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::machine::Machine;
 use super::programs::{Neighbours, Server};
-use crate::config::Config;
+use crate::config::{Config, Observer};
+use crate::control::Tuning;
 use crate::trace::Workload;
 
 #[derive(Clone, Copy)]
@@ -13,6 +14,9 @@ pub struct Setup<'a> {
     pub workload: &'a Workload,
     /// The target that lateness is judged by, and fluidfreq's rule and limits.
     pub config: &'a Config,
+    pub tuning: Tuning,
+    /// Whether fluidfreq sees the scheduler's events, or only procfs.
+    pub has_events: bool,
     pub server: Server,
     pub neighbours: Neighbours,
     /// Keeps a timeline with moments of this length.
@@ -24,7 +28,17 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     /// One serving thread and nothing beside it, with no timeline and no progress.
     pub fn new(machine: &'a Machine, workload: &'a Workload, config: &'a Config) -> Self {
-        let (server, neighbours) = Default::default();
-        Self { machine, workload, config, server, neighbours, moment: None, progress: None }
+        let (tuning, server, neighbours) = Default::default();
+        Self {
+            machine,
+            workload,
+            config,
+            tuning,
+            has_events: config.control.observer != Observer::Procfs,
+            server,
+            neighbours,
+            moment: None,
+            progress: None,
+        }
     }
 }

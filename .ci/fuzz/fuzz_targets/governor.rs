@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use fluidfreq::internals::config::{Rule, Target};
-use fluidfreq::internals::control::Governor;
+use fluidfreq::internals::control::{Governor, Tuning};
 use fluidfreq::internals::machine::{CpuCounters, Domain, Sample, Step};
 use fluidfreq::internals::units::KiloHertz;
 
@@ -91,7 +91,7 @@ fn disturb(bytes: &mut Bytes, sample: &mut Sample, governor: &mut Governor, doma
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut bytes = Bytes(input.iter());
     let mut domains = [bytes.domain(vec![0]), bytes.domain(vec![1, 2])];
-    let mut governor = Governor::new(domains.to_vec());
+    let mut governor = Governor::new(domains.to_vec(), Tuning::default());
     let online = CpuCounters { sched: Some(Default::default()), ticks: Some(Default::default()) };
     let mut sample = Sample { cpus: vec![online; CPUS], ..Sample::default() };
     let mut samples = 0;

@@ -2,4 +2,4 @@
 
 mod overrides;
 
-pub use overrides::{DomainState, MachineState};
+pub use overrides::Situation;

@@ -1,78 +1,141 @@
-//! What is believed of a domain's load, and how much time its busy periods may therefore lose.
+//! How long recent requests would have taken at the top step.
+//!
+//! A request's *demand* is its age less the time that it lost. That is measured, so it holds whatever made the
+//! request wait: its own size, a burst, the scheduler's order, its sleeps, or the lack of an idle CPU to move to.
+//! A request is late if its demand and its loss together exceed the target.
 
-use super::arrivals::Estimate;
-use crate::control::cpu::Cpu;
-use crate::control::guard::Requests;
+use crate::control::observe::{Mark, Stretch};
 
-/// The visibility above which the run queue comes to count as the backlog, and below which it ceases to.
-const VISIBLE_FROM: f64 = 0.5;
-const VISIBLE_UNTIL: f64 = 0.3;
-/// The seconds for which it must stay below that. Following a queue that is not there is the safer error.
-const HIDDEN_SECS: f64 = 10.0;
-/// Below this load too few tasks meet to tell whether they queue in sight.
-const TELLING_LOAD: f64 = 0.05;
-/// Small jobs make every interval's work alike, so only requests of this many periods count as paced.
-const PACED_PERIODS: f64 = 1.3;
-/// No CPU sees the whole of a busy period that moves between CPUs, so every estimate understates its
-/// backlog. For some seconds after one, only this share of the usual time may be lost.
-const MIGRATION_BUDGET: f64 = 0.4;
-const MIGRATION_MEMORY_SECS: f64 = 20.0;
-/// Plans are solved for at least this load, so that an idle CPU has one too.
-pub const LEAST_LOAD: f64 = 0.01;
+/// Edges are evenly spaced up to the target, and from there on each is this many times the last.
+const EVEN_EDGES: usize = 64;
+const GROWTH: f64 = 1.25;
+const EDGES: usize = 80;
 
-/// The load on one domain. Work is in seconds at its top step.
-#[derive(Clone, Copy, Debug, Default)]
+/// An edge, in targets.
+fn edge(index: usize) -> f64 {
+    if index <= EVEN_EDGES { index as f64 / EVEN_EDGES as f64 } else { GROWTH.powi((index - EVEN_EDGES) as i32) }
+}
+
+/// How many requests passed each of a range of times, which are in targets.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Curve([f32; EDGES]);
+
+impl Default for Curve {
+    fn default() -> Self {
+        Self([0.0; EDGES])
+    }
+}
+
+impl Curve {
+    /// Adds `count(edge)` at each edge from `from` up to `to`.
+    fn add(&mut self, from: f64, to: f64, count: impl Fn(f64) -> f64) {
+        let first = ((from * EVEN_EDGES as f64) as usize).min(EVEN_EDGES);
+        for (index, total) in self.0.iter_mut().enumerate().skip(first).take_while(|&(index, _)| edge(index) < to) {
+            *total += count(edge(index)) as f32;
+        }
+    }
+
+    /// How many began.
+    pub fn at_start(&self) -> f64 {
+        self.0[0].into()
+    }
+
+    /// How many passed the target.
+    pub fn at_target(&self) -> f64 {
+        self.0[EVEN_EDGES].into()
+    }
+
+    /// The least time that no more than `count` passed.
+    pub fn time_passed_by(&self, count: f64) -> f64 {
+        let Some(index) = self.0.iter().rposition(|&passed| f64::from(passed) > count) else { return 0.0 };
+        let (here, next) = (f64::from(self.0[index]), self.0.get(index + 1).map_or(0.0, |&next| next.into()));
+        edge(index) + (edge(index + 1) - edge(index)) * (here - count) / (here - next)
+    }
+
+    /// The time that they all spent between `from` and `to`.
+    pub fn time_between(&self, from: f64, to: f64) -> f64 {
+        let part = |(index, pair): (usize, &[f32])| {
+            f64::from(pair[0].midpoint(pair[1])) * (edge(index + 1).min(to) - edge(index).max(from)).max(0.0)
+        };
+        self.0.windows(2).enumerate().map(part).sum()
+    }
+}
+
+/// One domain's recent requests. Where they wait inside a task, their demands are known only within bounds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Demand {
-    /// The load on the busiest CPU.
-    pub estimate: Option<Estimate>,
-    /// How many CPUs carry a load like that.
-    pub busy_cpus: usize,
-    /// Whether waiting requests show in the run queue.
-    pub is_visible: bool,
-    hidden_for: f64,
-    /// Seconds for which a busy period from another CPU is still remembered.
-    migration_for: f64,
+    pub requests: f64,
+    /// Those whose demand surely passed each time, and those whose demand may have.
+    pub surely: Curve,
+    pub possibly: Curve,
+    /// The busy periods, and requests in parts, that reached each amount of work. A slow step saves energy on these.
+    pub served: Curve,
+    /// `possibly` as it was when this cycle began, and the sum of the squares of what each cycle added.
+    before_cycle: Curve,
+    squares: Curve,
 }
 
 impl Demand {
-    /// Takes up the CPUs' estimates, `elapsed` seconds after the last time. They count work at the
-    /// hardware's top speed, of which the top step has the share `top_speed`.
-    pub fn refresh(&mut self, cpus: &[Cpu], top_speed: f64, period: f64, elapsed: f64) {
-        self.migration_for -= elapsed;
-        let online = || cpus.iter().filter(|cpu| cpu.last.is_some()).map(|cpu| &cpu.estimator);
-        let busiest = online().max_by(|a, b| a.load().total_cmp(&b.load()));
-        let Some(estimate) = busiest.and_then(|estimator| estimator.estimate()) else { return };
-        let total: f64 = online().map(|estimator| estimator.load()).sum();
-        self.busy_cpus = ((total / estimate.load.max(LEAST_LOAD)).round() as usize).max(1);
-        let mut estimate = estimate.relative_to(top_speed);
-        estimate.paced_size = estimate.paced_size.filter(|&size| size > PACED_PERIODS * period);
-        if estimate.load > TELLING_LOAD {
-            self.hidden_for = if estimate.visibility < VISIBLE_UNTIL { self.hidden_for + elapsed } else { 0.0 };
-            self.is_visible =
-                if self.is_visible { self.hidden_for < HIDDEN_SECS } else { estimate.visibility > VISIBLE_FROM };
+    /// Any loss over `budget` counts as demand.
+    pub fn add(&mut self, stretch: &Stretch, latency: f64, budget: f64) {
+        let demand = |mark: &Mark| mark.demand().max(mark.age - budget);
+        let (Stretch { before, after, weight, .. }, alone) = (stretch, stretch.chance_alone());
+        let (from, to) = (demand(before) / latency, demand(after) / latency);
+        self.requests += stretch.requests();
+        self.surely.add(from, to, |edge| if edge >= from { weight * alone } else { 0.0 });
+        self.possibly.add(from, to, |edge| stretch.possibly_over(edge * latency, demand));
+        let outlasts_busy_period = !stretch.begins_request() && after.served() > stretch.busy_period;
+        let (from, to) =
+            if outlasts_busy_period { (before.served(), after.served()) } else { (0.0, stretch.busy_period) };
+        let (from, to) = (from / latency, to / latency);
+        self.served.add(from, to, |edge| if edge >= from { *weight } else { 0.0 });
+    }
+
+    /// Ends a stretch of time whose requests are nearly independent of the next one's.
+    pub fn end_cycle(&mut self) {
+        for ((square, now), before) in self.squares.0.iter_mut().zip(self.possibly.0).zip(self.before_cycle.0) {
+            *square += (now - before).powi(2);
         }
-        self.estimate = Some(estimate);
+        self.before_cycle = self.possibly;
     }
 
-    /// Notes that a busy period which outlasted the target has moved between CPUs.
-    pub fn saw_migration(&mut self) {
-        self.migration_for = MIGRATION_MEMORY_SECS;
+    /// One of its curves, raised by so many standard `errors`. They are large where slow requests come in clumps.
+    pub fn raised(&self, curve: &Curve, errors: f64) -> Curve {
+        Curve(std::array::from_fn(|index| {
+            let (possibly, in_cycle) = (self.possibly.0[index], self.possibly.0[index] - self.before_cycle.0[index]);
+            let error = (self.squares.0[index] + in_cycle * in_cycle).sqrt() / possibly.max(f32::MIN_POSITIVE);
+            curve.0[index] * (1.0 + errors as f32 * error.min(1.0))
+        }))
     }
 
-    /// The time that a busy period may lose before it gets the top step. That is noticed up to a
-    /// period late. Where each busy period is one request, the request itself needs its share.
-    pub fn lost_budget(&self, latency: f64, period: f64) -> f64 {
-        let share = if self.migration_for > 0.0 { MIGRATION_BUDGET } else { 1.0 };
-        let paced = self.estimate.and_then(|estimate| estimate.paced_size).filter(|&size| size < latency);
-        (share * (latency - period)).min(latency - period - paced.unwrap_or(0.0)).max(period / 100.0)
-    }
-
-    /// What lateness is inferred with. Until there is an estimate, jobs are taken to be small.
-    pub fn requests(&self, latency: f64) -> Requests {
-        Requests {
-            job_size: self.estimate.map_or(latency / 50.0, |estimate| estimate.job_size),
-            is_visible: self.is_visible,
-            is_paced: self.estimate.is_some_and(|estimate| estimate.paced_size.is_some()),
+    /// Lets the share `keep` of what has been seen remain.
+    pub fn fade(&mut self, keep: f64) {
+        self.requests *= keep;
+        self.squares.0.iter_mut().for_each(|square| *square *= keep as f32);
+        let Self { surely, possibly, served, before_cycle, squares, .. } = self;
+        for count in [surely, possibly, served, before_cycle, squares].into_iter().flat_map(|it| &mut it.0) {
+            // Dropping what is left of a request before it is denormal keeps the arithmetic fast.
+            *count = if *count > 1e-9 { *count * keep as f32 } else { 0.0 };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    #[test]
+    fn the_quantiles_of_planted_demands_are_recovered_whatever_was_lost() {
+        let mut demand = Demand::default();
+        for k in 0..1000 {
+            let (work, lost) = (0.08 * f64::from(k) / 1000.0, 0.01 * f64::from(k % 7));
+            let after = Mark { age: work + lost, lost, slept: 0.0, work };
+            demand.add(&Stretch { after, busy_period: work, weight: 1.0, ..Stretch::default() }, 0.1, f64::INFINITY);
+        }
+        assert_relative_eq!(demand.surely.time_passed_by(100.0), 0.72, epsilon = 0.002);
+        assert_eq!((demand.surely, demand.surely.at_target()), (demand.possibly, 0.0));
+        assert_relative_eq!(demand.served.time_between(0.0, 2.0), 400.0, max_relative = 0.01);
     }
 }

@@ -1,188 +1,111 @@
-//! How many requests were late, inferred for one CPU. procfs shows no requests, so there are two
-//! witnesses, and the one that accuses more is believed.
+//! Counts the requests that were late, from durations that were seen. No model has a say.
 //!
-//! - **The run queue.** Linux favours tasks that have just woken, so a crowded CPU serves nearly
-//!   last come, first served. A task then waits until the queue is shorter than when it joined: one
-//!   is late for each level that the queue keeps for longer than the target.
-//! - **The busy period.** Inside one task requests are served in order, and only one that arrived
-//!   more than the target before the end of its busy period can be late. How likely that is follows
-//!   from the work done, the speeds, and the size of a job. One large request and a burst of small
-//!   ones look alike here, so this witness can accuse a plan but never clear it.
-//!
-//! Both are also asked what the top speed would have done with the same arrivals.
+//! A request that has a task to itself is timed. Of requests that wait inside a task, or that procfs cannot tell
+//! apart, only the length of the whole stretch is known, which bounds their lateness from above. "Held" needs the
+//! upper count to be low, and "missed" needs the lower count to be high.
 
-use crate::control::observe::{BusyPeriod, Interval};
+use super::verdict::Verdict;
+use crate::control::observe::{Mark, Stretch};
+use crate::control::share::{CYCLE_TARGETS, PROMISE, Share};
+use crate::queueing::regenerative::Ratio;
 
-/// An old task still gets some turns, and may finish. The odds of that are this share of the jobs
-/// that a fair turn would finish within the target. Matched to a simulation of CFS.
-const ESCAPE: f64 = 0.035;
-/// Jobs smaller than this finish within the head start that a woken task gets, and leave few turns.
-const HEAD_START_SECS: f64 = 0.002;
-/// A normal law stands in for sums of few, skewed jobs, and needs this much more variance to reach
-/// their tail.
-const SKEW_ALLOWANCE: f64 = 1.5;
-
-/// Late requests in some stretch of time. Counts are expectations, so they need not be whole.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct LateCount {
-    pub requests: f64,
-    pub late: f64,
-    /// Those that the top speed would have served late too.
-    pub late_at_top: f64,
+/// Requests, and how many of them were late.
+#[derive(Clone, Copy, Debug, Default)]
+struct Counts {
+    requests: f64,
+    surely: f64,
+    possibly: f64,
+    /// Those that would surely have been late without any time lost.
+    at_top: f64,
 }
 
-impl LateCount {
-    pub fn add(&mut self, other: &Self) {
-        self.requests += other.requests;
-        self.late += other.late;
-        self.late_at_top += other.late_at_top;
-    }
+/// Judges one domain.
+#[derive(Clone, Debug)]
+pub struct Guard {
+    latency: f64,
+    allowed: f64,
+    cycle: Counts,
+    cycle_secs: f64,
+    surely: Ratio,
+    possibly: Ratio,
+    at_top: Ratio,
+    /// Requests and seconds since a cycle last had more late than the target allows.
+    calm: (f64, f64),
+    verdict: Verdict,
 }
 
-/// What is known of the requests. Work is in seconds at the top speed.
-#[derive(Clone, Copy, Debug)]
-pub struct Requests {
-    pub job_size: f64,
-    pub is_visible: bool,
-    pub is_paced: bool,
-}
-
-/// Follows one CPU's busy period.
-#[derive(Clone, Debug, Default)]
-pub struct Lateness {
-    queue: Levels,
-    queue_at_top: Levels,
-    /// Work still waiting that the top speed would have done by now.
-    behind: f64,
-    /// The recent mean of the queue's length over the speed: how many times a task is slowed.
-    slowdown: f64,
-}
-
-impl Lateness {
-    /// Adds an interval run at `speed`, after which the busy period is `age` old.
-    pub fn observe(&mut self, interval: &Interval, speed: f64, age: f64, job_size: f64, latency: f64) {
-        if !interval.unbroken {
-            self.queue.clear();
-            self.queue_at_top.clear();
-            self.behind = 0.0;
-        }
-        let busy = interval.busy.min(interval.wall);
-        self.behind = (self.behind + busy * (1.0 - speed).max(0.0)).min(interval.tasks * job_size);
-        // A quarter of an interval allows for the jitter of samples that are a target apart.
-        let due = age - latency + interval.wall / 4.0;
-        self.slowdown += (interval.tasks / speed - self.slowdown) * (2.0 * interval.wall / latency).min(1.0);
-        let escape = ESCAPE * (job_size / HEAD_START_SECS).min(1.0).powi(2);
-        let chance = |slowdown: f64| 1.0 / (1.0 + escape * latency / (job_size * slowdown.max(1.0)));
-        self.queue.late += self.queue.observe(interval.tasks.round(), age, due) * chance(self.slowdown);
-
-        let tasks_at_top = interval.tasks - self.behind / job_size;
-        let slowdown_at_top = self.slowdown * speed * tasks_at_top / interval.tasks.max(1.0);
-        self.queue_at_top.late += self.queue_at_top.observe(tasks_at_top.round(), age, due) * chance(slowdown_at_top);
+impl Guard {
+    /// A guard for the target that at most `allowed` of requests take over `latency` seconds.
+    pub fn new(latency: f64, allowed: f64) -> Self {
+        let [surely, possibly, at_top] = [Ratio::new(); 3];
+        let (cycle, cycle_secs, calm) = Default::default();
+        Self { latency, allowed, cycle, cycle_secs, surely, possibly, at_top, calm, verdict: Verdict::Learning }
     }
 
-    /// Closes the account of a busy period. Call it before observing the interval that ended it.
-    pub fn close(&mut self, busy_period: &BusyPeriod, requests: &Requests, latency: f64) -> LateCount {
-        let queued = (std::mem::take(&mut self.queue.late), std::mem::take(&mut self.queue_at_top.late));
-        if requests.is_paced {
-            let is_request = busy_period.work > requests.job_size;
-            let late = |seconds: f64| f64::from(is_request && seconds > latency);
-            return LateCount {
-                requests: f64::from(is_request),
-                late: late(busy_period.age),
-                late_at_top: late(busy_period.work),
-            };
+    pub fn add(&mut self, stretch: &Stretch) {
+        self.cycle.requests += stretch.requests();
+        if stretch.after.age > self.latency {
+            self.cycle.surely += stretch.surely_over(self.latency, |it| it.age);
+            self.cycle.possibly += stretch.possibly_over(self.latency, |it| it.age);
+            self.cycle.at_top += stretch.surely_over(self.latency, Mark::demand);
         }
-        let count = busy_period.work / requests.job_size;
-        let mut late_count = LateCount { requests: count, ..LateCount::default() };
-        if busy_period.age > latency {
-            let batch_size = requests.job_size * SKEW_ALLOWANCE;
-            late_count.late = count * late_in_order(busy_period, batch_size, latency, false);
-            late_count.late_at_top = count * late_in_order(busy_period, batch_size, latency, true);
-        }
-        if requests.is_visible {
-            late_count.late = late_count.late.max(queued.0);
-            late_count.late_at_top = late_count.late_at_top.max(queued.1);
-        }
-        late_count.late_at_top = late_count.late_at_top.min(late_count.late);
-        late_count
     }
-}
 
-/// The share of a busy period's requests that were late, served in order of arrival.
-///
-/// Given the period's work `W` and length `T`, arrivals run along the chord from 0 to `W`, plus a
-/// Brownian excursion that keeps them above the work served. The speed is taken to rise linearly. A
-/// request is late if the backlog that it joins exceeds the work done within the target.
-fn late_in_order(busy_period: &BusyPeriod, batch_size: f64, latency: f64, at_top: bool) -> f64 {
-    const POINTS: u32 = 6;
-    let (length, mean_speed) = (busy_period.age, busy_period.work / busy_period.age);
-    let sag = (6.0 * (busy_period.work / 2.0 - busy_period.work_area / length)).clamp(0.0, busy_period.work);
-    let served = |at: f64| {
-        let part = (at / length).min(1.0);
-        busy_period.work * part - sag * part * (1.0 - part)
-    };
-    let exposed = length - latency;
-    let late: f64 = (0..POINTS)
-        .map(|point| {
-            let at = exposed * (f64::from(point) + 0.5) / f64::from(POINTS);
-            let needed = if at_top { at + latency } else { served(at + latency) };
-            // The batch that opened the period adds its own variance.
-            let variance = 2.0 * batch_size * (mean_speed * at + batch_size) * (1.0 - at / length);
-            let above_chord = needed - mean_speed * at;
-            let gap = mean_speed * at - served(at);
-            if needed >= busy_period.work { 0.0 } else { excursion_tail(above_chord + gap, gap, variance) }
+    /// Lets `wall` seconds pass, which leave the share `keep` of what has been seen. If requests may have been
+    /// held up out of sight, as behind a quota, none of the cycle's is known to be on time. Returns whether a
+    /// cycle has ended.
+    pub fn advance(&mut self, wall: f64, keep: f64, is_blind: bool) -> bool {
+        self.cycle_secs += wall;
+        [&mut self.surely, &mut self.possibly, &mut self.at_top].into_iter().for_each(|ratio| ratio.discount(keep));
+        if is_blind {
+            self.cycle.possibly = self.cycle.possibly.max(self.cycle.requests);
+        }
+        if self.cycle_secs < CYCLE_TARGETS * self.latency {
+            return false;
+        }
+        let (cycle, seconds) = (std::mem::take(&mut self.cycle), std::mem::take(&mut self.cycle_secs));
+        let is_calm = cycle.possibly <= self.allowed * cycle.requests;
+        self.calm = if is_calm { (self.calm.0 + cycle.requests, self.calm.1 + seconds) } else { (0.0, 0.0) };
+        // The few requests of a light load would take minutes to outweigh one that broke the target and has gone.
+        let has_gone =
+            self.calm.1 > 20.0 * CYCLE_TARGETS * self.latency && self.calm.0 < self.surely.total_length() / 10.0;
+        if has_gone && self.verdict > Verdict::Learning {
+            [self.surely, self.possibly, self.at_top] = [Ratio::new(); 3];
+        }
+        if cycle.requests + cycle.possibly > 0.0 {
+            self.surely.add(cycle.surely, cycle.requests);
+            self.possibly.add(cycle.possibly, cycle.requests);
+            self.at_top.add(cycle.at_top, cycle.requests);
+        }
+        self.verdict = self.judge().unwrap_or(Verdict::Learning);
+        true
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The share of recent requests that were seen to be late. Its range reaches up to those that may have been.
+    pub fn late(&self) -> Option<Share> {
+        // With none late among n an interval has no width, yet up to 3/n is plausible.
+        let unseen = (3.0 / self.possibly.total_length()).min(1.0);
+        Some(Share { high: Share::of(&self.possibly)?.high.max(unseen), ..Share::of(&self.surely)? })
+    }
+
+    fn judge(&self) -> Option<Verdict> {
+        let (late, possibly, at_top) = (self.late()?, Share::of(&self.possibly)?, Share::of(&self.at_top)?);
+        let tolerated = self.allowed.max(PROMISE * at_top.value);
+        // A verdict is entered on proof and left on the estimate, so that it does not flap.
+        let least = |verdict, share: Share| if self.verdict == verdict { share.value } else { share.low };
+        Some(if least(Verdict::Missed, late) > tolerated {
+            Verdict::Missed
+        } else if least(Verdict::OutOfReach, at_top) > self.allowed {
+            Verdict::OutOfReach
+        } else if possibly.value <= tolerated && late.high <= PROMISE * self.allowed {
+            Verdict::Held
+        } else {
+            Verdict::Learning
         })
-        .sum();
-    late / f64::from(POINTS) * exposed / length
-}
-
-/// The chance that a backlog of about `mean`, with `variance`, exceeds `level`, given that it never
-/// touched zero. That makes it a three-dimensional Bessel bridge, taken here as normal about its mode.
-fn excursion_tail(level: f64, mean: f64, variance: f64) -> f64 {
-    let centre = (mean * mean + 2.0 * variance).sqrt();
-    let deviations = (level - centre) / (0.75 * variance.sqrt());
-    // Page's logistic form of the normal tail.
-    1.0 / (1.0 + (1.5976 * deviations * (1.0 + 0.044715 * deviations * deviations)).exp())
-}
-
-const MAX_LEVELS: usize = 16;
-
-/// Since when the run queue has been at least as long as each of its lengths.
-#[derive(Clone, Debug, Default)]
-struct Levels {
-    /// Rising lengths, each with the age at which it was reached.
-    rises: [(f64, f64); MAX_LEVELS],
-    len: usize,
-    /// The length up to which the tasks have been counted late.
-    counted: f64,
-    late: f64,
-}
-
-impl Levels {
-    fn clear(&mut self) {
-        self.len = 0;
-        self.counted = 0.0;
-    }
-
-    /// Notes the queue's length at `age`, and counts the levels held since the age `due` or earlier.
-    fn observe(&mut self, tasks: f64, age: f64, due: f64) -> f64 {
-        let mut since = age;
-        while self.len > 0 && (self.rises[self.len - 1].0 >= tasks || self.len == MAX_LEVELS) {
-            self.len -= 1;
-            since = self.rises[self.len].1;
-        }
-        self.rises[self.len] = (tasks, since);
-        self.len += 1;
-        self.counted = self.counted.min(tasks);
-        let overdue = self.rises[..self.len].iter().take_while(|rise| rise.1 <= due).count();
-        let counted = self.counted;
-        if overdue > 0 {
-            let level = self.rises[overdue - 1].0;
-            self.counted = self.counted.max(level);
-            self.rises.copy_within(overdue..self.len, 0);
-            self.len -= overdue;
-        }
-        self.counted - counted
     }
 }
 
@@ -190,36 +113,43 @@ impl Levels {
 mod tests {
     use super::*;
 
-    #[test]
-    fn each_level_held_for_the_target_counts_once() {
-        let mut levels = Levels::default();
-        // Levels 1 and 2 last from age 0 to 25. Levels 3 to 5 last 8, and level 3 then lasts 12.
-        let queue = [[2.0; 2].as_slice(), &[5.0; 9], &[2.0; 2], &[3.0; 13]].concat();
-        let late: f64 = (0..).zip(queue).map(|(age, tasks)| levels.observe(tasks, age.into(), (age - 10).into())).sum();
-        assert_eq!(late, 3.0);
-    }
-
-    fn close(stages: &[(f64, f64)], job_size: f64, is_paced: bool) -> LateCount {
-        let mut busy_period = BusyPeriod::default();
-        stages.iter().for_each(|&(seconds, speed)| busy_period.run(seconds, speed));
-        Lateness::default().close(&busy_period, &Requests { job_size, is_visible: false, is_paced }, 0.1)
-    }
-
-    #[test]
-    fn a_busy_period_within_the_target_has_no_late_request() {
-        assert_eq!(close(&[(0.099, 0.3)], 0.02, false).late, 0.0);
+    /// The guard after 200 cycles of 100 requests, in every other of which `late` of them take 150 ms.
+    fn after(late: u32, lost: f64, hidden_per_sec: f64, is_blind: bool) -> Guard {
+        let mut guard = Guard::new(0.1, 0.01);
+        for cycle in 0..200 {
+            for request in 0..100 {
+                let (age, lost) = if cycle % 2 == 0 && request < late { (0.15, lost) } else { (0.001, 0.0) };
+                let after = Mark { age, lost, slept: 0.0, work: age - lost };
+                guard.add(&Stretch { after, hidden_per_sec, weight: 1.0, ..Stretch::default() });
+            }
+            guard.advance(0.31, 0.99, is_blind);
+        }
+        guard
     }
 
     #[test]
-    fn a_long_busy_period_is_suspect_only_if_its_jobs_are_large() {
-        let stages = [(0.15, 0.35), (0.2, 0.9)];
-        let share = |job_size| close(&stages, job_size, false).late / close(&stages, job_size, false).requests;
-        assert!(share(0.0002) < 1e-6 && share(0.01) > 0.05, "{} {}", share(0.0002), share(0.01));
+    fn timed_requests_give_each_verdict() {
+        assert_eq!(after(1, 0.08, 0.0, false).verdict(), Verdict::Held);
+        assert_eq!(after(6, 0.08, 0.0, false).verdict(), Verdict::Missed);
+        assert_eq!(after(6, 0.01, 0.0, false).verdict(), Verdict::OutOfReach);
     }
 
     #[test]
-    fn a_paced_request_is_timed_directly() {
-        assert_eq!(close(&[(0.12, 0.5)], 0.001, true), LateCount { requests: 1.0, late: 1.0, late_at_top: 0.0 });
-        assert_eq!(close(&[(0.12, 1.0)], 0.001, true), LateCount { requests: 1.0, late: 1.0, late_at_top: 1.0 });
+    fn long_runs_of_an_event_loop_are_neither_held_nor_missed() {
+        let guard = after(2, 0.08, 200.0, false);
+        assert_eq!(guard.verdict(), Verdict::Learning);
+        assert!(guard.late().is_some_and(|late| late.value < 1e-6 && late.high > 0.05), "{:?}", guard.late());
+        assert_eq!(after(0, 0.0, 200.0, false).verdict(), Verdict::Held);
+    }
+
+    #[test]
+    fn nothing_is_held_while_requests_may_wait_out_of_sight() {
+        assert_eq!(after(0, 0.0, 0.0, true).verdict(), Verdict::Learning);
+    }
+
+    #[test]
+    fn no_late_request_is_not_certainty() {
+        let late = after(0, 0.0, 0.0, false).late().unwrap();
+        assert!(late.value == 0.0 && (1e-4..1e-3).contains(&late.high), "{late:?}");
     }
 }

@@ -1,9 +1,7 @@
-//! Lateness as it was seen, the verdict on the target, and the correction that plans need.
+//! Lateness as it was seen, and the verdict on the target.
 
-mod bias;
 mod lateness;
 mod verdict;
 
-pub use bias::Guard;
-pub use lateness::{LateCount, Lateness, Requests};
+pub use lateness::Guard;
 pub use verdict::Verdict;

@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
-    /// No more requests are late than the target allows, within chance.
+    /// So few requests can have been late that the promise is kept.
     Held,
-    /// Too little has been seen to tell, or lateness is high but may still be chance.
+    /// What has been seen does not tell: it is too little, or requests wait out of sight.
     Learning,
     /// The CPU has long had no idle time at the top frequency allowed, so requests cannot be timed.
     Saturated,
     /// The top frequency allowed could not keep it either.
     OutOfReach,
-    /// More are late than it allows, and the plan is being tightened.
+    /// More were seen to be late than the promise allows.
     Missed,
 }
 

@@ -1,50 +1,95 @@
-//! The busy period under way.
+//! One CPU as procfs shows it: busy periods, with no view of the requests in them.
 
+use super::activity::{Activity, Mark, Stretch};
 use super::interval::Interval;
 
-/// How long a CPU has been busy without a break, and what it has done meanwhile. Speeds are shares
-/// of the top speed, and work is in seconds at the top speed.
+/// Busy periods that random arrivals start vary at least as much as an exponential law, for which
+/// `E[W³]·E[W] / E[W²]²` is 3/2. For equal ones it is 1, and below the middle they are taken for frames.
+const PACED_SKEW: f64 = 1.25;
+
+/// How long a CPU has been busy without a break, and its work meanwhile in seconds at the top step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct BusyPeriod {
-    /// Seconds since the CPU was last idle. Nothing that waits is older.
     pub age: f64,
     pub work: f64,
-    /// The integral of `work` over the busy period.
-    pub work_area: f64,
-    /// Seconds of it at the top speed.
-    pub at_top: f64,
 }
 
 impl BusyPeriod {
-    /// Adds an interval run at `speed`. Returns the busy period that it ended, if it ended one.
-    pub fn advance(&mut self, interval: &Interval, speed: f64) -> Option<BusyPeriod> {
-        if interval.unbroken {
-            self.run(interval.wall, speed);
-            return None;
-        }
-        // The order of busy and idle time within an interval is unknown. The new busy period is taken to
-        // be as old as it can be, so that the speed errs upwards; the old one to have ended midway.
-        let busy = interval.busy.min(interval.wall);
-        let running = interval.tasks.min(1.0);
-        let mut ended = std::mem::take(self);
-        ended.run(busy * (1.0 - running / 2.0), speed);
-        self.run(busy * running, speed);
-        Some(ended)
-    }
-
-    /// The work that the top speed would have done by now and we have not. This is the backlog if
-    /// the busy period is one long computation, and no request has been delayed by more.
+    /// The work that the top step would have done by now and we have not. No request has been delayed by more.
     pub fn lost(&self) -> f64 {
         (self.age - self.work).max(0.0)
     }
 
-    /// Extends the busy period by `seconds` at `speed`.
+    /// Extends it by `seconds` at `speed`.
     pub fn run(&mut self, seconds: f64, speed: f64) {
         self.age += seconds;
-        self.work_area += (self.work + speed * seconds / 2.0) * seconds;
         self.work += speed * seconds;
-        if speed >= 1.0 {
-            self.at_top += seconds;
+    }
+
+    /// As a stretch that has ended.
+    pub fn stretch(&self, hidden_per_sec: f64) -> Stretch {
+        let after = Mark { age: self.age, lost: self.lost(), slept: 0.0, work: self.work };
+        Stretch { before: Mark::default(), after, busy_period: self.work, hidden_per_sec, weight: 1.0 }
+    }
+}
+
+/// Follows one CPU's busy periods. The sums fade.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BusyPeriods {
+    pub current: BusyPeriod,
+    idle: f64,
+    busy: f64,
+    waited: f64,
+    switches: f64,
+    /// The first three powers of the periods' work.
+    moments: [f64; 3],
+}
+
+impl BusyPeriods {
+    /// Adds an interval run at `speed`, after letting the share `keep` of the past remain. Returns the
+    /// busy period that it ended too, if it ended one.
+    pub fn advance(&mut self, interval: &Interval, speed: f64, keep: f64) -> (Activity, Option<Stretch>) {
+        let busy = interval.busy.min(interval.wall);
+        // Without a count of switches, each interval with work in it shows at least one.
+        let switches = interval.switches.unwrap_or(f64::from(busy > 0.0)).max(0.0);
+        self.idle = keep * self.idle + (interval.wall - busy);
+        self.busy = keep * self.busy + busy;
+        self.waited = keep * self.waited + interval.waited;
+        self.switches = keep * self.switches + switches;
+        self.moments = self.moments.map(|moment| keep * moment);
+        let ended = if interval.unbroken {
+            self.current.run(interval.wall, speed);
+            None
+        } else {
+            // The order of busy and idle time within an interval is unknown. The new period is taken to be as
+            // old as it can be, so that the speed errs upwards; the old one to have ended midway.
+            let running = interval.tasks.min(1.0);
+            let mut ended = std::mem::take(&mut self.current);
+            ended.run(busy * (1.0 - running / 2.0), speed);
+            self.current.run(busy * running, speed);
+            self.moments.iter_mut().zip(1..).for_each(|(moment, power)| *moment += ended.work.powi(power));
+            Some(ended.stretch(self.arrivals_per_sec())).filter(|_| ended.work > 0.0)
+        };
+        let Interval { wall, busy, tasks, .. } = *interval;
+        let (age, lost) = (self.current.age, self.current.lost());
+        (Activity { wall, busy, arrivals: switches, tasks, busy_for: age, age, lost }, ended)
+    }
+
+    /// The share of runnable tasks' time that they spend waiting. For random arrivals that is the chance
+    /// that one finds the CPU busy, if it waits in the run queue.
+    pub fn waiting_share(&self) -> f64 {
+        self.waited / (self.waited + self.busy).max(f64::MIN_POSITIVE)
+    }
+
+    /// The rate at which requests join a busy period: that at which they arrive, unless they are paced.
+    pub fn arrivals_per_sec(&self) -> f64 {
+        let [first, second, third] = self.moments;
+        if third * first < PACED_SKEW * second * second {
+            return 0.0;
         }
+        // One that finds the CPU idle makes one switch. One that finds it busy makes none if it waits inside a
+        // task, and else two: its own, and that back to the task which it interrupts.
+        let visible = (self.waiting_share() * (self.idle + self.busy)).min(self.busy);
+        self.switches / (self.idle.max(self.busy / 100.0) + 2.0 * visible).max(f64::MIN_POSITIVE)
     }
 }

@@ -150,7 +150,7 @@ impl Reader {
         };
         // The sampler is switched in, and so is the task that it interrupted.
         let own = if hosts_reader { 1.0 + (busy / wall).min(1.0) } else { 0.0 };
-        Interval { wall, busy, unbroken, tasks, waited, switches: Some(switches - own), has_peers: false }
+        Interval { wall, busy, unbroken, tasks, waited, switches: Some(switches - own) }
     }
 
     fn with_ticks(&mut self, idle: f64, stolen: f64, wall: f64) -> Interval {
@@ -161,7 +161,7 @@ impl Reader {
         self.is_up_to_date = false;
         let unbroken = idle == 0.0;
         let tasks = if unbroken { 1.0 } else { (busy / wall).min(1.0) };
-        Interval { wall, busy, unbroken, tasks, waited: 0.0, switches: None, has_peers: false }
+        Interval { wall, busy, unbroken, tasks, waited: 0.0, switches: None }
     }
 }
 

@@ -1,4 +1,4 @@
-//! What one CPU did between two samples.
+//! What procfs's counters tell of one CPU between two samples.
 
 /// What one CPU did between two samples. Times are in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,6 +14,4 @@ pub struct Interval {
     pub waited: f64,
     /// Tasks switched in, apart from those due to sampling. Unknown without `/proc/schedstat`.
     pub switches: Option<f64>,
-    /// Whether there are other CPUs, with which the scheduler may balance the load.
-    pub has_peers: bool,
 }

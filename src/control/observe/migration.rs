@@ -6,9 +6,6 @@
 
 use super::busy_period::BusyPeriod;
 
-/// How far the total may drift from the pace, as a share of the time that it has kept it. This
-/// leaves room for background work.
-const DRIFT: f64 = 0.12;
 /// Intervals for which the pace must be kept before it means anything.
 const PROOF_INTERVALS: f64 = 4.0;
 
@@ -24,14 +21,14 @@ pub struct Migration {
 
 impl Migration {
     /// Adds an interval in which all CPUs together were `busy` seconds busy, at a mean `speed`, and
-    /// which ended with `runnable` tasks.
-    pub fn advance(&mut self, wall: f64, busy: f64, speed: f64, runnable: u32) {
+    /// which ended with `runnable` tasks. The total may `drift` by that share, which leaves room for background work.
+    pub fn advance(&mut self, wall: f64, busy: f64, speed: f64, runnable: u32, drift: f64) {
         self.wall = wall;
         self.surplus += busy - self.tasks * wall;
         // The kernel has yet to count up to an interval of each running task.
         if self.tasks == 0.0
             || f64::from(runnable) < self.tasks
-            || self.surplus.abs() > wall + DRIFT * self.busy_period.age
+            || self.surplus.abs() > wall + drift * self.busy_period.age
         {
             let tasks = (busy / wall).round().min(f64::from(runnable));
             *self = Self { tasks, surplus: busy - tasks * wall, wall, ..Self::default() };
@@ -58,7 +55,7 @@ mod tests {
 
     fn after(intervals: impl Iterator<Item = (f64, u32)>) -> Migration {
         let mut migration = Migration::default();
-        intervals.for_each(|(busy, runnable)| migration.advance(0.01, busy, 0.5, runnable));
+        intervals.for_each(|(busy, runnable)| migration.advance(0.01, busy, 0.5, runnable, 0.12));
         migration
     }
 

@@ -1,16 +1,20 @@
-//! From samples to what each CPU did: its busy time, its run queue and its busy periods.
+//! From samples to what each CPU did: its busy time, its run queue, and the requests or busy periods that ended.
 
+mod activity;
 mod busy_period;
 mod counters;
 mod dry_run;
+mod events;
 mod interval;
 mod migration;
-mod observer;
+mod procfs;
 mod sampling;
 
-pub use busy_period::BusyPeriod;
+pub use activity::{Activity, Mark, Stretch};
+pub use busy_period::{BusyPeriod, BusyPeriods};
 pub use dry_run::DryRun;
+pub use events::EventReader;
 pub use interval::Interval;
 pub use migration::Migration;
-pub use observer::Observer;
-pub use sampling::{IDLE_PERIOD_SECS, Sampling};
+pub use procfs::ProcfsObserver;
+pub use sampling::{IDLE_PERIOD_SECS, Sampling, Source};

@@ -2,24 +2,24 @@
 //!
 //! Speeds here are shares of the top step's, and work is in seconds at the top step.
 
-mod auto;
+mod budget;
 mod efficient_steps;
+mod ladder;
 mod planning;
 mod problem;
 mod ramp;
 mod request;
 mod rules;
-mod solved;
+mod source;
 mod step_table;
 mod switching;
 #[cfg(test)]
 mod tests;
 mod thresholds;
+mod view;
 
-pub use auto::Why;
 pub use efficient_steps::EfficientSteps;
 pub use planning::Planning;
-pub use problem::{Allowance, Problem};
+pub use problem::Problem;
 pub use request::{PlanReply, PlanRequest};
-pub use rules::{Plan, RULES, rule_index};
-pub use solved::View;
+pub use view::View;

@@ -1,195 +1,166 @@
-//! Climb through the steps during a busy period, solved by clearing analysis on phases.
+//! Climb through the steps as the longest-waiting request loses time, to the top as it uses up its budget.
 //!
-//! The step is the phase, which only rises until the queue clears. Each step is several phases in a
-//! row, so that the time spent on it is nearly fixed, as it is in the daemon. The rule needs no view
-//! of the backlog.
+//! Time is best lost on the work that most requests reach. If a share `S(u)` of them need more than `u` of work,
+//! running that work one step slower saves `S(u)·Δe` of energy and loses `Δ(1/s)` of time, so the cheapest climb
+//! leaves each step where that ratio falls to one price of time. This is Lorch and Smith's PACE, with a measured `S`.
+//!
+//! That leaves out the requests that join while one is served, of which a slow start gathers more. So the first
+//! step is chosen by clearing analysis on phases, with the step as the phase.
 
+use super::budget::Budget;
+use super::efficient_steps::MAX_STEPS;
+use super::ladder::Ladder;
 use super::problem::Problem;
-use super::solved::{Solved, View};
 use super::step_table::StepTable;
-use crate::control::decision::Reason;
 use crate::queueing::Result;
 use crate::queueing::cap::Ramp;
-use crate::units::duration_from_secs;
 
-const PHASES_PER_STEP: usize = 3;
-/// Jobs are taken to be at least the target over this. Smaller ones would change the plan little,
-/// towards slower, and need more levels to be solved.
-const MAX_JOBS_IN_TARGET: f64 = 64.0;
-/// Measuring from sample to sample smooths the arrivals, and so understates the size by about this.
-const SIZE_MARGIN: f64 = 1.04;
-/// A step held for less than this share of a sampling period is skipped.
-const NEGLIGIBLE: f64 = 0.02;
-/// A phase's queue lengths are summed until less than this share of the allowed lateness is left.
-const NEGLIGIBLE_LATE: f64 = 1e-5;
-/// How far a ramp may bend, from 0 for a line to 1 for a leap at its end.
-const GREATEST_BEND: f64 = 0.7;
-/// Golden-section rounds for the starting speed, which leave 6% of its range.
-const START_ROUNDS: usize = 5;
-/// Secant rounds for the steepness that just meets the limit.
-const STEEPNESS_ROUNDS: usize = 4;
+/// Several phases in a row make the time on a step nearly fixed, as it is in the daemon.
+const PHASES_PER_STEP: usize = 2;
+/// Bisections of the logarithm of the price of time, and where they start.
+const ROUNDS: usize = 10;
+const LEAST_PRICE: f64 = 1e-6;
+/// Where less load than this joins a request, the measured cost of a ramp is exact enough.
+const LEAST_JOINING: f64 = 0.01;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Parameters {
-    pub table: StepTable,
-}
+/// The work, in targets, by which each step gives way to the next.
+type Climb = [f64; MAX_STEPS];
 
-type Plan = Solved<Parameters>;
-
-impl Parameters {
-    pub fn step(&self, view: &View) -> (usize, Reason) {
-        (self.table.step(view.age), Reason::Age(duration_from_secs(view.age)))
-    }
-}
-
-/// Searches ramps whose speed rises with the time that they have lost, from a starting speed to the
-/// top. For each start, the gentlest climb within the limit is the cheapest.
-pub fn solve(problem: &Problem) -> Result<Plan> {
-    let at_top = evaluate(problem, 1.0, 0.0)?;
-    let limit = problem.allowance.limit(at_top.late);
-    if problem.steps.top() == 0 {
-        return Ok(at_top);
-    }
-    let mut best = at_top;
-    let mut cost = |start: f64| -> Result<f64> {
-        let plan = gentlest(problem, start, &at_top, limit)?;
-        if plan.joules_per_work < best.joules_per_work {
-            best = plan;
-        }
-        Ok(plan.joules_per_work)
-    };
-    // No good ramp starts far from the load; it may start well above it only to meet the limit.
-    let (slowest, load) = (problem.steps.speeds()[0], problem.estimate.load);
-    let (mut low, mut high) = ((load - 0.15).max(slowest - 0.1), (load.max(slowest) + 0.45).min(1.0));
-    let golden = (5.0_f64.sqrt() - 1.0) / 2.0;
-    let (mut left, mut right) = (high - golden * (high - low), low + golden * (high - low));
-    let (mut at_left, mut at_right) = (cost(left)?, cost(right)?);
-    for _ in 0..START_ROUNDS {
-        if at_left < at_right {
-            (high, right, at_right) = (right, left, at_left);
-            left = high - golden * (high - low);
-            at_left = cost(left)?;
-        } else {
-            (low, left, at_left) = (left, right, at_right);
-            right = low + golden * (high - low);
-            at_right = cost(right)?;
-        }
-    }
-    Ok(Plan { late_at_top: at_top.late, ..best })
-}
-
-/// The ramp from `start` that loses the most time within the budget and the limit.
-fn gentlest(problem: &Problem, start: f64, at_top: &Plan, limit: f64) -> Result<Plan> {
-    let widest = evaluate(problem, start, problem.lost_budget)?;
-    if widest.late <= limit {
-        return Ok(widest);
-    }
-    // The logarithm of the late share is nearly linear in the time lost. Aiming a little inside the
-    // limit lands on its feasible side.
-    let miss = |plan: &Plan| (plan.late.max(f64::MIN_POSITIVE) / limit).ln() + 0.03;
-    let (mut inside, mut outside) = ((0.0, miss(at_top).clamp(-6.0, 0.0)), (problem.lost_budget, miss(&widest)));
-    let mut best = *at_top;
-    for _ in 0..STEEPNESS_ROUNDS {
-        let lost = inside.0 + (outside.0 - inside.0) * inside.1 / (inside.1 - outside.1);
-        let plan = evaluate(problem, start, lost)?;
-        if plan.late > limit {
-            outside = (lost, miss(&plan));
-            inside.1 /= 2.0;
-            continue;
-        }
-        (best, inside) = (plan, (lost, miss(&plan).min(0.0)));
-        if inside.1 > -0.1 {
+/// The levels are of time lost. Also gives the energy per second of work, over that of idling.
+pub fn solve(problem: &Problem, budget: &Budget) -> Result<(Ladder, f64)> {
+    let steps = &problem.steps;
+    let (mut best, mut least) = ([0.0; MAX_STEPS], f64::INFINITY);
+    for start in budget.slowest_step..steps.top() {
+        // No ramp is cheaper than its first step.
+        if steps.joules_per_work(start) >= least {
             break;
         }
-    }
-    Ok(best)
-}
-
-/// The ramp whose speed rises with the time lost, from `start` to the top at `lost`.
-///
-/// Where the limit on lateness decides, the rise is linear. Where the budget does, the ramp stays
-/// slow for longer and then hurries, since few busy periods get that far.
-fn step_table(problem: &Problem, start: f64, lost: f64) -> StepTable {
-    let speeds = problem.steps.speeds();
-    let end = speeds.len().checked_sub(2).map_or(1.0, |below| (speeds[below] + 1.0) / 2.0);
-    let bend = GREATEST_BEND * (lost / problem.lost_budget).powi(3);
-    let (mut age, mut spent) = (0.0, 0.0);
-    StepTable::new(speeds.windows(2).map(|pair| {
-        // A step gives way where the next is nearer to the curve.
-        let part = (((pair[0] + pair[1]) / 2.0 - start) / (end - start).max(1e-9)).clamp(0.0, 1.0);
-        let until = lost * part * (1.0 + bend * (1.0 - part));
-        age += (until - spent) / (1.0 - pair[0]);
-        spent = until;
-        age
-    }))
-}
-
-fn evaluate(problem: &Problem, start: f64, lost: f64) -> Result<Plan> {
-    let (steps, table) = (&problem.steps, step_table(problem, start, lost));
-    let size = (problem.effective_size() * SIZE_MARGIN).max(problem.latency / MAX_JOBS_IN_TARGET);
-    let arrivals_per_sec = problem.estimate.load / size;
-
-    // Each phase's step, and the mean age at which it is left.
-    let mut phases: Vec<(usize, f64)> = Vec::with_capacity(PHASES_PER_STEP * steps.top() + 1);
-    let mut advance_rates = Vec::with_capacity(phases.capacity());
-    let mut from = 0.0;
-    for (step, &until) in table.levels().iter().enumerate() {
-        let stay = (until - from) / PHASES_PER_STEP as f64;
-        if until - from > NEGLIGIBLE * problem.period {
-            phases.extend((1..=PHASES_PER_STEP).map(|count| (step, from + stay * (count as f64 - 0.5))));
-            advance_rates.extend([1.0 / stay; PHASES_PER_STEP]);
+        let climb = climb(problem, start, budget.lost);
+        if climb[start] <= 0.0 {
+            continue;
         }
-        from = until;
+        // Each step comes half a delay late on average.
+        let lag = problem.delay / 2.0 * steps.speeds()[start] / problem.latency;
+        let run = climb.map(|until| if until > 0.0 { until + lag } else { 0.0 });
+        let is_paced = problem.joining_load() < LEAST_JOINING;
+        let cost = if is_paced { measured_cost(problem, &run) } else { cost_with_arrivals(problem, &run)? };
+        if cost < least {
+            (best, least) = (climb, cost);
+        }
     }
-    phases.push((steps.top(), from));
-    let service_rates: Vec<f64> = phases.iter().map(|&(step, _)| steps.speeds()[step] / size).collect();
-    let ramp = Ramp::solve(arrivals_per_sec, &vec![arrivals_per_sec; phases.len()], &service_rates, &advance_rates)?;
+    let table = table(problem, &best);
+    let per_task = table.levels().last().unwrap_or(&0.0) / crowd(problem);
+    Ok((Ladder { table, per_task, free_tasks: 1.0 }, measured_cost(problem, &best)))
+}
 
-    let spent: f64 = (phases.iter().zip(ramp.phase_time()))
-        .map(|(&(step, _), time)| time * (steps.watts()[step] - steps.idle_watts))
-        .sum();
-    // An arrival finds the stationary state. It is late if the work done within the target from
-    // that age on ends fewer jobs than it and those ahead; the count that it ends is Poisson.
-    // A sampling period is set aside for the lateness of decisions.
-    let capacity =
-        |age: f64| work_by(problem, &table, age + problem.latency - problem.period) - work_by(problem, &table, age);
-    let levels = (1.5 * problem.latency / size) as u16 + 8;
-    let mut late = ramp.idle_time() * late_chances(problem, capacity(0.0), size).next().unwrap_or(1.0);
-    let mut times = Vec::new();
-    ramp.tabulate(levels, &mut times);
-    for ((by_jobs, &(_, age)), time) in times.chunks(levels.into()).zip(&phases).zip(ramp.phase_time()) {
-        // Whatever time is left over, past the table or too little to matter, counts as late.
-        let mut left = *time;
-        for (time, chance) in by_jobs.iter().zip(late_chances(problem, capacity(age), size).skip(1)) {
-            late += time * chance;
-            left -= time;
-            if left < NEGLIGIBLE_LATE * problem.allowance.late {
-                break;
+/// How many tasks it takes, sharing the top step, to make a request late whose size only the share aimed at exceeds.
+/// So many waiting get the top step before any time is lost, which meets a burst larger than those seen.
+fn crowd(problem: &Problem) -> f64 {
+    problem.latency / (problem.sizes.mean() * -problem.aim().ln())
+}
+
+/// The cheapest climb from the step `start` that loses at most `lost` seconds.
+fn climb(problem: &Problem, start: usize, lost: f64) -> Climb {
+    let (steps, served) = (&problem.steps, &problem.demand.served);
+    let (speeds, top) = (steps.speeds(), steps.top());
+    // The time lost for each joule saved by running a step slower.
+    let dearness = |step: usize| {
+        let saved = steps.joules_per_work(step + 1) - steps.joules_per_work(step);
+        (1.0 / speeds[step] - 1.0 / speeds[step + 1]) / saved.max(f64::MIN_POSITIVE)
+    };
+    let at_price = |price: f64| -> Climb {
+        let mut reached = 0.0_f64;
+        std::array::from_fn(|step| {
+            let share = if (start..top).contains(&step) { price * dearness(step) / dearness(top - 1) } else { 1.0 };
+            // On a shared clock, a request on any of the busy CPUs speeds up all of them. Work that only
+            // one request has reached is no reason to be slow.
+            if share < 1.0 {
+                let requests = share * served.at_start() / problem.busy_cpus;
+                reached = reached.max(served.time_passed_by(requests.max(1.0)));
             }
+            reached
+        })
+    };
+    // The top step may come a whole delay late.
+    let allowed = (lost - problem.delay * (1.0 - speeds[start])).max(0.0) / problem.latency;
+    let loss = |climb: &Climb| losses(speeds, climb).last().unwrap_or(0.0);
+    let (mut cheap, mut dear) = (LEAST_PRICE, 1.0);
+    let (mut slow, mut fast) = (at_price(cheap), [0.0; MAX_STEPS]);
+    if loss(&slow) <= allowed {
+        let (spare, patience) = (allowed - loss(&slow), problem.tuning.patience);
+        // Past the work that has been seen, half of the patience goes to the first step, and half to all alike.
+        let for_first = (patience / 2.0 - loss(&slow)).clamp(0.0, spare);
+        let for_each = (patience / 2.0).min(spare - for_first) / (top - start) as f64;
+        let mut added = for_first / (1.0 / speeds[start] - 1.0);
+        for step in start..top {
+            added += for_each / (1.0 / speeds[step] - 1.0);
+            slow[step] += added;
         }
-        late += left.max(0.0);
+        return slow;
     }
-    Ok(Plan {
-        parameters: Parameters { table },
-        joules_per_work: spent / problem.estimate.load,
-        late,
-        late_at_top: late,
+    for _ in 0..ROUNDS {
+        let price = (cheap * dear).sqrt();
+        let climb = at_price(price);
+        if loss(&climb) > allowed { (cheap, slow) = (price, climb) } else { (dear, fast) = (price, climb) }
+    }
+    // Where sizes are alike the loss leaps at one price, and the best climb lies between its two sides.
+    let part = (allowed - loss(&fast)) / (loss(&slow) - loss(&fast));
+    std::array::from_fn(|step| fast[step] + part * (slow[step] - fast[step]))
+}
+
+/// The time lost by the end of each step below the top, in targets.
+fn losses(speeds: &[f64], climb: &Climb) -> impl Iterator<Item = f64> {
+    speeds[..speeds.len() - 1].iter().zip(climb).scan((0.0, 0.0), |(lost, from), (speed, &until)| {
+        *lost += (until - std::mem::replace(from, until)) * (1.0 / speed - 1.0);
+        Some(*lost)
     })
 }
 
-/// The chance that a request is late if it finds 0, 1, 2... jobs, and `capacity` is done in time.
-fn late_chances(problem: &Problem, capacity: f64, size: f64) -> impl Iterator<Item = f64> {
-    let ended = capacity / size;
-    let (mut term, mut sum) = ((-ended).exp(), 0.0);
-    (0..).map(move |jobs: u32| {
-        sum += term;
-        term *= ended / f64::from(jobs + 1);
-        if problem.is_visible { sum.max(problem.late_when_sharing(f64::from(jobs) * size, capacity)) } else { sum }
-    })
+fn table(problem: &Problem, climb: &Climb) -> StepTable {
+    StepTable::new(losses(problem.steps.speeds(), climb).map(|lost| lost * problem.latency))
 }
 
-/// The work that a busy period has done by `age`.
-fn work_by(problem: &Problem, table: &StepTable, age: f64) -> f64 {
-    let rises = problem.steps.speeds().windows(2).zip(table.levels());
-    problem.steps.speeds()[0] * age + rises.map(|(pair, from)| (pair[1] - pair[0]) * (age - from).max(0.0)).sum::<f64>()
+/// Each step in use, with the age at which a busy period reaches it.
+pub fn ages(table: &StepTable, speeds: &[f64]) -> Vec<(usize, f64)> {
+    let (mut age, mut last) = (0.0, (0, 0.0));
+    let reach = |(step, lost): (usize, f64)| {
+        let (slower, from) = std::mem::replace(&mut last, (step, lost));
+        age += if lost > from { (lost - from) / (1.0 - speeds[slower]) } else { 0.0 };
+        (step, age)
+    };
+    table.steps_in_use().into_iter().map(reach).collect()
+}
+
+/// The energy per second of work, for requests like those seen.
+fn measured_cost(problem: &Problem, climb: &Climb) -> f64 {
+    let (steps, served) = (&problem.steps, &problem.demand.served);
+    let (mut from, mut joules, mut work) = (0.0, 0.0, 0.0);
+    for (step, until) in climb[..steps.top()].iter().copied().chain([f64::INFINITY]).enumerate() {
+        let here = served.time_between(std::mem::replace(&mut from, until), until);
+        (joules, work) = (joules + here * steps.joules_per_work(step), work + here);
+    }
+    if work > 0.0 { joules / work } else { steps.joules_per_work(table(problem, climb).step(0.0)) }
+}
+
+/// The same for the model's busy periods, which requests join at random. Each phase of the sizes is solved apart.
+fn cost_with_arrivals(problem: &Problem, climb: &Climb) -> Result<f64> {
+    let steps = &problem.steps;
+    let (mut phases, mut advance_rates, mut from) = (Vec::new(), Vec::new(), 0.0);
+    for (step, &until) in climb[..steps.top()].iter().enumerate() {
+        let stay = (until - std::mem::replace(&mut from, until)) * problem.latency / steps.speeds()[step];
+        if stay > 1e-6 * problem.latency {
+            phases.extend([step; PHASES_PER_STEP]);
+            advance_rates.extend([PHASES_PER_STEP as f64 / stay; PHASES_PER_STEP]);
+        }
+    }
+    phases.push(steps.top());
+    let cost = |(size, share): (f64, f64)| {
+        let arrivals = vec![problem.joining_load() / size; phases.len()];
+        let services: Vec<f64> = phases.iter().map(|&step| steps.speeds()[step] / size).collect();
+        let ramp = Ramp::solve(arrivals[0], &arrivals, &services, &advance_rates)?;
+        let work = || phases.iter().zip(ramp.phase_time()).map(|(&step, time)| (step, time * steps.speeds()[step]));
+        let joules: f64 = work().map(|(step, work)| work * steps.joules_per_work(step)).sum();
+        Ok(share * joules / work().map(|(_, work)| work).sum::<f64>())
+    };
+    problem.sizes.phases().map(cost).sum()
 }

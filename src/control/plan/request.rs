@@ -1,7 +1,8 @@
 //! Solves for plans, away from the sampling thread.
 
-use super::problem::{Allowance, Problem};
-use super::rules::{Plan, RULES};
+use super::problem::Problem;
+use super::rules::Plan;
+use crate::config::Rule;
 use crate::queueing::Result;
 
 /// Everything that planning for one domain needs. Owns no heap memory.
@@ -10,10 +11,8 @@ pub struct PlanRequest {
     pub(super) domain: usize,
     /// Tells a reply from one that was asked for before a reconfiguration.
     pub(super) generation: u64,
+    pub(super) rule: Rule,
     pub(super) problem: Problem,
-    /// For each rule to be solved, what the guard allows it.
-    pub(super) allowances: [Option<Allowance>; RULES.len()],
-    pub(super) previous: Option<Plan>,
 }
 
 /// The answer to a [`PlanRequest`], for `Governor::install`.
@@ -21,16 +20,12 @@ pub struct PlanRequest {
 pub struct PlanReply {
     pub domain: usize,
     pub(super) generation: u64,
-    pub(super) plans: [Option<Result<Plan>>; RULES.len()],
+    pub(super) plan: Result<Plan>,
 }
 
 impl PlanRequest {
-    /// Finds the cheapest plans that hold the target. A failure is a reply too.
+    /// Finds the cheapest plan that holds the target. A failure is a reply too.
     pub fn solve(&self) -> PlanReply {
-        let plans = std::array::from_fn(|index| {
-            let problem = Problem { allowance: self.allowances[index]?, ..self.problem };
-            Some(Plan::solve(RULES[index], &problem, self.previous.as_ref()))
-        });
-        PlanReply { domain: self.domain, generation: self.generation, plans }
+        PlanReply { domain: self.domain, generation: self.generation, plan: Plan::solve(self.rule, &self.problem) }
     }
 }

@@ -1,4 +1,4 @@
-//! A step for each range of a backlog or an age.
+//! A step for each range of a backlog or of the time lost.
 
 use super::efficient_steps::MAX_STEPS;
 
@@ -26,6 +26,12 @@ impl StepTable {
 
     pub fn step(&self, level: f64) -> usize {
         self.levels().iter().take_while(|&&from| from <= level).count()
+    }
+
+    /// The level from which `step` applies, and that at which it gives way.
+    pub fn range(&self, step: usize) -> (f64, f64) {
+        let from = step.checked_sub(1).and_then(|below| self.levels().get(below));
+        (from.copied().unwrap_or(0.0), self.levels().get(step).copied().unwrap_or(f64::INFINITY))
     }
 
     /// The steps that are ever used, each with the level from which it applies.

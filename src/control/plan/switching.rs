@@ -10,19 +10,17 @@
 use rand::RngExt;
 use rand::rngs::SmallRng;
 
-use super::problem::{FAIR_SHARE, Problem};
-use super::solved::{Solved, View};
+use super::budget::Budget;
+use super::problem::Problem;
+use super::view::View;
 use crate::control::decision::Reason;
 use crate::queueing::switching::{self, Limit};
 use crate::queueing::{Error, Result, multiserver};
 
 const MAX_SERVERS: usize = 4;
-/// This rule does not speed up as the queue grows, so a crowded CPU gives a task only about this
-/// share of what it would under the others.
-const SLOW_TO_REACT: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Parameters {
+pub struct Switching {
     slow: usize,
     fast: usize,
     p_up: f64,
@@ -33,9 +31,7 @@ pub struct Parameters {
     coverage: f64,
 }
 
-type Plan = Solved<Parameters>;
-
-impl Parameters {
+impl Switching {
     /// Draws the speed that the interval's events, evenly mixed, would have left the server at.
     pub fn step(&self, view: &View, current: usize, rng: &mut SmallRng) -> (usize, Reason) {
         let departures = view.served / self.job_size;
@@ -53,66 +49,46 @@ impl Parameters {
     }
 }
 
-/// Tries each step that can keep up as the fast one, with the step below it as the slow one. Power
-/// is convex, so the first pair that holds the limit is the cheapest.
-pub fn solve(problem: &Problem) -> Result<Plan> {
-    let steps = &problem.steps;
-    let late_at_top = late_at_top(problem)?;
-    for fast in steps.at_least(problem.estimate.load)..=steps.top() {
-        match solve_pair(problem, [fast.saturating_sub(1), fast], late_at_top) {
+/// Tries each step that can keep up as the fast one, with the step below it as the slow one. Power is convex,
+/// so the first pair that holds the limit is the cheapest. Also gives the energy per second of work.
+pub fn solve(problem: &Problem, budget: &Budget) -> Result<(Switching, f64)> {
+    let (steps, first) = (&problem.steps, budget.slowest_step);
+    for fast in steps.at_least(problem.load).max(first)..steps.top() {
+        match solve_pair(problem, budget, [fast.saturating_sub(1).max(first), fast]) {
             Err(Error::Infeasible { .. } | Error::Unstable { .. }) => {}
             solved => return solved,
         }
     }
-    Err(Error::Unstable { arriving: problem.estimate.load, served: 1.0 })
+    let top = steps.top();
+    solve_pair(problem, budget, [top.saturating_sub(1).max(first), top]).or_else(|_| {
+        let job_size = problem.sizes.residual();
+        let always_fast = Switching { slow: top, fast: top, p_up: 1.0, p_down: 0.0, job_size, coverage: 1.0 };
+        Ok((always_fast, steps.joules_per_work(top)))
+    })
 }
 
-/// The tail that stands for lateness, if every job is served at the top speed.
-fn late_at_top(problem: &Problem) -> Result<f64> {
-    let (servers, size) = (problem.busy_cpus.clamp(1, MAX_SERVERS), problem.effective_size());
-    let model = pooled(servers, servers as f64 * problem.estimate.load / size, [1.0 / size; 2])?;
-    let always_fast = model.solve(&multiserver::Policy::two_speed(1.0, 0.0)?)?;
-    Ok(always_fast.tail(tolerable_jobs(problem, 1.0) * servers))
-}
-
-/// Servers on one clock, and jobs that need one each.
-fn pooled(servers: usize, arrivals_per_sec: f64, rates: [f64; 2]) -> Result<multiserver::Model> {
-    let needed: Vec<f64> = (0..servers).map(|more| f64::from(more == 0)).collect();
-    multiserver::Model::new(arrivals_per_sec, &needed, &rates)
-}
-
-fn solve_pair(problem: &Problem, [slow, fast]: [usize; 2], late_at_top: f64) -> Result<Plan> {
-    let (steps, load, size) = (&problem.steps, problem.estimate.load, problem.effective_size());
-    let servers = problem.busy_cpus.clamp(1, MAX_SERVERS);
+fn solve_pair(problem: &Problem, budget: &Budget, [slow, fast]: [usize; 2]) -> Result<(Switching, f64)> {
+    let (steps, load) = (&problem.steps, problem.load);
+    // The model's sizes are exponential, so they are given the variance of the sizes and the bursts together.
+    let size = problem.sizes.residual() + load * problem.bursts.map_or(0.0, |bursts| bursts.variance_secs());
+    let servers = (problem.busy_cpus.round() as usize).clamp(1, MAX_SERVERS);
     let rates = [slow, fast].map(|step| steps.speeds()[step] / size);
-    let power =
-        [0.0, steps.watts()[slow] - steps.idle_watts, steps.watts()[fast] - steps.idle_watts].map(|w| w.max(0.0));
-    let jobs = tolerable_jobs(problem, steps.speeds()[fast]) * servers;
-    let limit = Limit::Tail { jobs, probability: problem.allowance.limit(late_at_top) };
+    let power = [0.0, steps.watts()[slow] - steps.idle_watts, steps.watts()[fast] - steps.idle_watts];
+    let power = power.map(|watts| watts.max(0.0));
+    // A request behind this many has lost its budget by the time that they are served.
+    let jobs = (budget.lost / size / (1.0 / steps.speeds()[slow] - 1.0).max(1e-3)).min(1e6) as usize * servers;
+    let limit = Limit::Tail { jobs, probability: problem.aim() };
     let arrivals_per_sec = servers as f64 * load / size;
 
-    let (p_up, p_down, watts, late) = if servers == 1 {
+    let (p_up, p_down, watts) = if servers == 1 {
         let best = switching::Model::new(arrivals_per_sec, rates, power)?.cheapest(limit)?;
-        (best.p_up(), best.p_down(), best.mean_power(), best.tail(jobs))
+        (best.p_up(), best.p_down(), best.mean_power())
     } else {
-        let (chances, best) = pooled(servers, arrivals_per_sec, rates)?.cheapest(power, limit)?;
-        let watts = best.mean_power(&power)? / servers as f64;
-        (chances.p_up().unwrap_or(1.0), chances.p_down().unwrap_or(0.0), watts, best.tail(jobs))
+        // Each job needs one of the servers.
+        let needed: Vec<f64> = (0..servers).map(|more| f64::from(more == 0)).collect();
+        let (chances, best) = multiserver::Model::new(arrivals_per_sec, &needed, &rates)?.cheapest(power, limit)?;
+        (chances.p_up().unwrap_or(1.0), chances.p_down().unwrap_or(0.0), best.mean_power(&power)? / servers as f64)
     };
-    let coverage = servers as f64 / problem.busy_cpus.max(servers) as f64;
-    let parameters = Parameters { slow, fast, p_up, p_down, job_size: size / coverage, coverage };
-    Ok(Plan { parameters, joules_per_work: watts / load, late, late_at_top })
-}
-
-/// The queue on one CPU whose tail stands for lateness, at `speed`.
-///
-/// The queue's tail falls by the factor `e^-θ = λ/μ` with each job. Served in order, a response is
-/// exponential with the rate `μ - λ`. On a shared CPU a request that finds `n` jobs is late with
-/// chance `e^(-K/n)`, and the likeliest way to be late has the chance `e^(-2√(Kθ))`.
-fn tolerable_jobs(problem: &Problem, speed: f64) -> usize {
-    let (load, size) = (problem.estimate.load, problem.effective_size());
-    let theta = -(load / speed).clamp(1e-6, 0.999).ln();
-    let in_order = (speed - load) * (problem.latency - problem.period) / size;
-    let sharing = 2.0 * (SLOW_TO_REACT * FAIR_SHARE * speed * problem.latency / size * theta).sqrt();
-    ((if problem.is_visible { in_order.min(sharing) } else { in_order }) / theta) as usize
+    let coverage = (servers as f64 / problem.busy_cpus).min(1.0);
+    Ok((Switching { slow, fast, p_up, p_down, job_size: size / coverage, coverage }, watts / load))
 }

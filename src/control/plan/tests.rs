@@ -1,121 +1,111 @@
 //! What every rule must do, whatever its solver.
 
+use approx::assert_relative_eq;
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use super::efficient_steps::EfficientSteps;
-use super::problem::{Allowance, Problem};
-use super::ramp;
-use super::rules::{Parameters, Plan, RULES};
-use super::solved::View;
-use super::step_table::StepTable;
+use super::problem::Problem;
+use super::rules::Plan;
+use super::view::View;
 use crate::config::{Config, Rule};
-use crate::control::estimate::Estimate;
+use crate::control::estimate::{Demand, QuotaLoad, Sizes};
+use crate::control::observe::{Mark, Stretch};
+use crate::control::tuning::Tuning;
 use crate::machine::{Clock, Domain, Steps};
 use crate::queueing::Error;
 use crate::units::KiloHertz;
 
-impl Plan {
-    /// A plan of `rule` that predicts a cost, and late shares in all and at the top speed.
-    pub fn predicting(rule: Rule, joules_per_work: f64, (late, late_at_top): (f64, f64)) -> Self {
-        let table = StepTable::new([]);
-        match rule {
-            Rule::Ramp => {
-                Self { parameters: Parameters::Ramp(ramp::Parameters { table }), joules_per_work, late, late_at_top }
-            }
-            _ => Self { joules_per_work, late, late_at_top, ..Self::solve(rule, &problem(0.3, 8), None).unwrap() },
-        }
-    }
-}
+const RULES: [Rule; 3] = [Rule::Thresholds, Rule::Ramp, Rule::Switching];
 
-/// Poisson arrivals of 2 ms jobs and a 100 ms target, on a CPU with `steps` even steps.
-fn problem(load: f64, steps: u32) -> Problem {
+/// Requests of exponential `size` that were each seen alone, on a CPU with `steps` even steps.
+fn problem(load: f64, size: f64, latency: f64, steps: u32) -> Problem {
     let top = KiloHertz(2_000_000);
     let frequencies: Vec<_> = (0..steps).rev().map(|below| KiloHertz(top.0 - below * 1_600_000 / steps)).collect();
     let (config, steps) = (Config::default(), Steps::from_table(frequencies).unwrap());
     let domain = Domain::new(vec![0], &Clock::new(steps.clone(), &config.power), steps.range(), config.target, &config);
+    let mut demand = Demand::default();
+    for rank in 0..2000 {
+        let work = -size * ((f64::from(rank) + 0.5) / 2000.0).ln();
+        let after = Mark { age: work, work, ..Mark::default() };
+        demand.add(&Stretch { after, busy_period: work, weight: 1.0, ..Stretch::default() }, latency, latency);
+        demand.end_cycle();
+    }
     Problem {
         steps: EfficientSteps::of(&domain),
-        estimate: Estimate { load, job_size: 0.002, batch_size: 0.002, visibility: 1.0, paced_size: None },
-        is_visible: true,
-        busy_cpus: 1,
-        latency: 0.1,
-        period: 0.01,
-        lost_budget: 0.09,
-        allowance: Allowance { late: 0.01, top_bias: 1.0, excess_bias: 1.0 },
+        latency,
+        allowed: 0.01,
+        load,
+        interrupt_load: 0.0,
+        busy_cpus: 1.0,
+        sizes: Sizes { small: size, large: size, large_share: 0.0 },
+        bursts: None,
+        demand,
+        hidden_share: 0.0,
+        waiting_share: load,
+        quota: None,
+        delay: 0.004,
+        tuning: Tuning::default(),
     }
 }
 
+fn slowest_speed(problem: &Problem, rule: Rule) -> f64 {
+    let lowest = Plan::solve(rule, problem).unwrap().levels(&problem.steps)[0].0;
+    f64::from(lowest.0) / 2e6
+}
+
 #[test]
-fn random_problems_get_plans_within_their_limit_and_the_bounds_on_cost() {
+fn random_problems_get_plans_that_ascend_and_cost_what_their_steps_can() {
     for seed in 0..60 {
         let mut rng = SmallRng::seed_from_u64(seed);
-        let mut problem = problem(rng.random_range(0.01..0.98), rng.random_range(1..=16));
+        let (load, steps) = (rng.random_range(0.01..0.98), rng.random_range(1..=16));
         let mut spread = |low: f64, high: f64| rng.random_range(low.ln()..high.ln()).exp();
-        problem.estimate.job_size = spread(5e-5, 0.2);
-        problem.estimate.batch_size = problem.estimate.job_size * spread(1.0, 6.0);
-        problem.latency = spread(0.012, 5.0);
-        problem.period = (problem.latency / 10.0).clamp(0.004, 0.125);
-        problem.lost_budget = (problem.latency - problem.period) * spread(0.01, 1.0);
-        problem.allowance =
-            Allowance { late: spread(1e-5, 0.5), top_bias: spread(0.05, 1e3), excess_bias: spread(0.05, 1e3) };
-        (problem.is_visible, problem.busy_cpus) = (seed % 2 == 0, [1, 1, 3, 64, 2][seed as usize % 5]);
+        let mut problem = problem(load, spread(5e-5, 0.2), spread(0.012, 5.0), steps);
+        (problem.allowed, problem.busy_cpus) = (spread(1e-5, 0.5), [1.0, 1.0, 3.0, 64.0, 2.0][seed as usize % 5]);
         for rule in RULES {
-            let story = format!("seed {seed}, {rule:?}: {problem:?}");
-            let plan = Plan::solve(rule, &problem, None).unwrap_or_else(|error| panic!("{error}; {story}"));
-            let steps = &problem.steps;
+            let plan = Plan::solve(rule, &problem).unwrap_or_else(|error| panic!("seed {seed}, {rule:?}: {error}"));
+            let (steps, story) = (&problem.steps, format!("seed {seed}: {plan:?}"));
             let costs = steps.joules_per_work(0) * 0.999..=steps.joules_per_work(steps.top()) * 1.001;
-            assert!(costs.contains(&plan.joules_per_work), "{plan:?}; {story}");
-            assert!(plan.late <= problem.allowance.limit(plan.late_at_top) * 1.001, "{plan:?}; {story}");
+            assert!(costs.contains(&plan.joules_per_work), "{story}");
+            assert!(plan.levels(steps).is_sorted_by(|a, b| a.0 < b.0 && a.1 <= b.1), "{story}");
+            if rule != Rule::Switching {
+                let spent = View { lost: plan.budget.lost, ..View::default() };
+                assert_eq!(plan.step(&spent, 0, &mut rng).0, steps.top(), "{story}");
+            }
         }
     }
 }
 
 #[test]
-fn a_looser_target_is_cheaper_and_a_tightened_one_dearer() {
+fn the_budget_is_the_target_less_the_demand_at_the_share_aimed_at() {
+    let mut problem = problem(0.2, 0.01, 0.1, 8);
+    problem.tuning.caution = 0.0;
+    let lost = |problem: &Problem| Plan::solve(Rule::Ramp, problem).unwrap().budget.lost;
+    let plain = lost(&problem);
+    assert_relative_eq!(plain, 0.1 + 0.01 * problem.aim().ln(), max_relative = 0.02);
+    problem.tuning.caution = 2.0;
+    assert!((plain - 0.007..plain - 0.003).contains(&lost(&problem)));
+}
+
+#[test]
+fn no_rule_uses_a_step_at_which_the_load_would_not_fit_its_quota() {
+    let free = problem(0.2, 0.002, 0.1, 8);
+    let limited = Problem { quota: Some(QuotaLoad { cpus: 0.4, load: 0.2, throttled_for: 0.0 }), ..free };
     for rule in RULES {
-        let cost = |latency: f64, excess_bias: f64| {
-            let plain = problem(0.55, 8);
-            let allowance = Allowance { excess_bias, ..plain.allowance };
-            let problem = Problem { latency, lost_budget: latency - 0.01, allowance, ..plain };
-            Plan::solve(rule, &problem, None).unwrap().joules_per_work
-        };
-        assert!(cost(0.3, 1.0) < cost(0.1, 1.0) && cost(0.1, 1.0) < cost(0.1, 10.0), "{rule:?}");
+        assert!(slowest_speed(&free, rule) < 0.5, "{rule:?}");
+        assert!((0.55..1.0).contains(&slowest_speed(&limited, rule)), "{rule:?}");
     }
 }
 
 #[test]
-fn overload_has_no_plan() {
+fn no_rule_lets_interrupts_take_more_than_their_share() {
+    let problem = Problem { interrupt_load: 0.3, ..problem(0.01, 0.002, 0.1, 8) };
     for rule in RULES {
-        let outcome = Plan::solve(rule, &problem(0.9999, 8), None);
-        assert!(matches!(outcome, Err(Error::Unstable { .. })), "{rule:?}: {outcome:?}");
+        assert!(slowest_speed(&problem, rule) * problem.tuning.interrupt_share >= 0.3, "{rule:?}");
     }
 }
 
 #[test]
-fn with_a_hidden_queue_tables_reach_the_top_by_the_time_the_budget_is_lost() {
-    for rule in [Rule::Thresholds, Rule::Ramp] {
-        let problem = Problem { is_visible: false, ..problem(0.3, 8) };
-        let plan = Plan::solve(rule, &problem, None).unwrap();
-        let (mut view, mut step) = (View { tasks: 1.0, ..View::default() }, 0);
-        while step < problem.steps.top() {
-            let (next, _) = plan.step(&view, step, &mut SmallRng::seed_from_u64(0));
-            assert!(next >= step && view.lost < problem.lost_budget + 0.002, "{rule:?} at {view:?}");
-            step = next;
-            view.age += 0.001;
-            view.lost += 0.001 * (1.0 - problem.steps.speeds()[step]);
-        }
-    }
-}
-
-#[test]
-fn switching_does_its_work_at_the_cost_that_the_exact_solution_predicts() {
-    let problem = Problem { is_visible: false, ..problem(0.55, 8) };
-    let (plan, steps) = (Plan::solve(Rule::Switching, &problem, None).unwrap(), &problem.steps);
-    let (mut rng, mut step, mut joules) = (SmallRng::seed_from_u64(1), 0, 0.0);
-    for _ in 0..20_000 {
-        step = plan.step(&View { served: 0.0055, ..View::default() }, step, &mut rng).0;
-        joules += steps.joules_per_work(step) / 20_000.0;
-    }
-    approx::assert_relative_eq!(joules, plan.joules_per_work, max_relative = 0.03);
+fn a_saturated_cpu_gets_no_plan() {
+    assert!(matches!(Plan::solve(Rule::Ramp, &problem(0.99, 0.002, 0.1, 8)), Err(Error::Unstable { .. })));
 }

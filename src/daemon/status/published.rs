@@ -177,10 +177,8 @@ fn control(report: &Report, Membership { power, stuck_at, .. }: Membership, part
         reason: report.decision.reason.to_string(),
         stuck_at_khz: stuck_at,
         backlog_seconds: report.backlog.as_secs_f64(),
-        busy_seconds: match report.decision.reason {
-            Reason::Age(age) | Reason::LongBusyPeriod(age) => Some(age.as_secs_f64()),
-            _ => None,
-        },
+        busy_seconds: matches!(report.decision.reason, Reason::Lost(_) | Reason::LongBusyPeriod(_))
+            .then_some(report.oldest.as_secs_f64()),
         load: report.load,
         job_seconds: report.job_size.as_secs_f64(),
         burstiness: report.burstiness,
@@ -192,6 +190,7 @@ fn control(report: &Report, Membership { power, stuck_at, .. }: Membership, part
             predicted_watts: real(plan.predicted_watts),
         }),
         plans: report.plans,
+        planned_share: Report::planned_share(std::slice::from_ref(report)),
         time_at_step: levels(&report.time_at_step),
         power: power.name().into(),
         modelled_saving: report.saving,

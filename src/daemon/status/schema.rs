@@ -174,6 +174,9 @@ pub struct Control {
     pub burstiness: f64,
     pub plan: Option<Plan>,
     pub plans: u64,
+    /// The share of the busy time since the start at a step that the plan chose. Absent from the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub planned_share: Option<f64>,
     pub time_at_step: Vec<Level>,
     /// Where the power figures come from, as `check` names it.
     pub power: String,

@@ -68,6 +68,8 @@ pub struct SharedCpu {
     pub runnable: [AtomicI32; 2],
     random: AtomicU64,
     pub slots: [Slot; 8],
+    pub lost_at_runnable: AtomicU64,
+    padding: [AtomicU64; 7],
 }
 
 // SAFETY: all its fields are atomic, or made of atomic ones.
@@ -79,6 +81,7 @@ unsafe impl Shared for SharedCpu {}
 pub struct RawRun {
     pub before: [u64; 4],
     pub after: [u64; 4],
+    pub busy_period: u64,
     pub gap: u64,
     pub usual_gap: u64,
     pub cgroup: u64,
@@ -95,7 +98,7 @@ impl RawRun {
     }
 }
 
-const _: () = assert!(size_of::<Control>() == 56 && size_of::<SharedCpu>() == 384 && size_of::<RawRun>() == 96);
+const _: () = assert!(size_of::<Control>() == 56 && size_of::<SharedCpu>() == 448 && size_of::<RawRun>() == 104);
 
 /// As the program counts time. Anything too long becomes its end of time.
 pub fn nanos(time: Duration) -> u64 {

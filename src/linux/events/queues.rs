@@ -34,16 +34,17 @@ impl SharedCpu {
         if events.runnable == 0 {
             return events;
         }
-        events.busy_for = Duration::from_nanos(now.saturating_sub(self.runnable_since.load(Relaxed)));
+        let busy_period = (self.lost_at_runnable.load(Relaxed).cast_signed(), self.runnable_since.load(Relaxed));
+        events.busy_for = Duration::from_nanos(now.saturating_sub(busy_period.1));
         let in_use = self.slots.iter().filter(|slot| match slot.pid.load(Acquire) {
             0 => false,
             pid => pid == running_pid || age_of(slot.generation.load(Relaxed)) <= 1,
         });
-        if let Some((origin, began_at)) = in_use.map(|it| (it.origin.load(Relaxed), it.began_at.load(Relaxed))).min() {
-            let lost = self.lost_clock(now).cast_signed().saturating_sub(origin).max(0).cast_unsigned();
-            events.age = Duration::from_nanos(now.saturating_sub(began_at));
-            events.lost = Duration::from_nanos(lost).min(events.age);
-        }
+        let requests = in_use.map(|it| (it.origin.load(Relaxed), it.began_at.load(Relaxed)));
+        let (origin, began_at) = requests.fold(busy_period, Ord::min);
+        let lost = self.lost_clock(now).cast_signed().saturating_sub(origin).max(0).cast_unsigned();
+        events.age = Duration::from_nanos(now.saturating_sub(began_at));
+        events.lost = Duration::from_nanos(lost).min(events.age);
         events
     }
 
@@ -99,6 +100,7 @@ mod tests {
         cpu.generation.store(generation, Relaxed);
         if cpu.runnable[generation as usize & 1].fetch_add(1, Relaxed) == 0 {
             cpu.runnable_since.store(now, Relaxed);
+            cpu.lost_at_runnable.store(cpu.lost_clock(now), Relaxed);
         }
         cpu.slots[slot].origin.store(cpu.lost_clock(now).cast_signed(), Relaxed);
         cpu.slots[slot].began_at.store(now, Relaxed);

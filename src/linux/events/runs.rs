@@ -20,6 +20,7 @@ pub fn decode(raw: &RawRun) -> Run {
         cpu: raw.cpu.into(),
         before: progress(raw.before),
         after: progress(raw.after),
+        busy_period: Duration::from_nanos(raw.busy_period),
         gap: Duration::from_nanos(raw.gap),
         usual_gap: Duration::from_nanos(raw.usual_gap),
         is_paced: raw.is_paced != 0,

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::wording;
+use crate::control::Report;
 use crate::input::printable;
 use crate::render::json::write_json;
 use crate::render::numbers::{counted, millis};
@@ -39,6 +40,7 @@ pub fn write_race_json(out: &mut dyn Write, case: &Case, finishes: &[Finish]) ->
             "late": latency.late,
             "held": latency.holds(&finish.target),
             "switches_per_s": outcome.switches_per_sec,
+            "planned_share": outcome.daemon.as_ref().and_then(|daemon| Report::planned_share(&daemon.reports)),
             "fixed_khz": outcome.fixed,
         })
     };

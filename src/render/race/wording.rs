@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::config::Target;
+use crate::config::{Observer, Target};
+use crate::control::Report;
 use crate::render::numbers::{counted, millis};
 use crate::sim::{Case, Contender, Finish};
 use crate::units::{Precision, format_time, three_digits};
@@ -104,7 +105,15 @@ pub fn verdict(case: &Case, finishes: &[Finish]) -> Option<String> {
 /// The case's notes, then what the runs add to them.
 pub fn notes(case: &Case, finishes: &[Finish]) -> Vec<String> {
     let mut notes = case.notes.clone();
-    let notices = subject(finishes).and_then(|finish| finish.outcome.daemon.as_ref()).map_or(&[][..], |d| &d.notices);
+    let daemon = subject(finishes).and_then(|finish| finish.outcome.daemon.as_ref());
+    if let Some(share) = daemon.and_then(|daemon| Report::planned_share(&daemon.reports)) {
+        let sight = if case.config.control.observer == Observer::Procfs { "procfs" } else { "the scheduler's events" };
+        notes.push(format!(
+            "fluidfreq watches {sight}, and its plans choose the step for {}% of the busy time.",
+            three_digits(100.0 * share)
+        ));
+    }
+    let notices = daemon.map_or(&[][..], |daemon| &daemon.notices);
     let mut warnings = notices.iter().filter(|(_, notice)| notice.is_warning);
     if let Some((at, first)) = warnings.next() {
         let more = Some(warnings.count()).filter(|&more| more > 0).map(|more| format!(", and {more} more later"));

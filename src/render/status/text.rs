@@ -20,6 +20,7 @@ pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, 
     field(out, "Target", &wording::target(status))?;
     match status.verdict {
         Some(Verdict::Missed) => field(out, "", "the plan is being tightened")?,
+        Some(Verdict::Learning) => field(out, "", "too few requests have been seen, or they wait out of sight")?,
         Some(Verdict::Saturated) => {
             field(out, "", "no idle time at the top frequency allowed, so it may be out of reach")?
         }
@@ -78,6 +79,9 @@ fn describe(control: &Control, out: &mut dyn Write) -> io::Result<()> {
         list(out, "", &wording::levels(plan))?;
         let watts = plan.predicted_watts.map(|watts| format!(", and {watts:.2} W on the busiest CPU"));
         field(out, "", &format!("predicts {} late{}", percent(plan.predicted_late), watts.unwrap_or_default()))?;
+    }
+    if let Some(share) = control.planned_share {
+        field(out, "", &format!("plans chose the step for {} of the busy time", percent(share)))?;
     }
     list(out, "  Time at", &wording::steps(control))?;
     let saving = control.modelled_saving.map(|saving| format!("{} lately", wording::interval(saving)));

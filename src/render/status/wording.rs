@@ -26,7 +26,7 @@ pub fn aim(target: TargetStatus) -> String {
 pub fn verdict(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Held => "held",
-        Verdict::Learning => "too early to tell",
+        Verdict::Learning => "not known",
         Verdict::Saturated => "saturated",
         Verdict::OutOfReach => "out of reach",
         Verdict::Missed => "missed",

@@ -6,14 +6,21 @@ use std::time::Duration;
 use super::governor::Governor;
 use crate::config::{Config, Rule};
 use crate::control::{self, PlanRequest};
-use crate::machine::{CpuCounters, Domain, Sample};
+use crate::machine::{CpuCounters, Domain, Events, Sample};
+use crate::sim::events::Tracker;
 use crate::sim::kernel::{Attributes, Class, Demand, Kernel, TaskId};
-use crate::sim::machine::{Cluster, Machine};
+use crate::sim::machine::Cluster;
 use crate::sim::outcome::DaemonOutcome;
+use crate::sim::setup::Setup;
 use crate::sim::time::{LOAD_START, NEVER, Nanos, nanos};
 
 /// CPU time assumed for one plan.
-const PLAN_COST: Nanos = 500_000;
+const PLAN_COST: Nanos = 200_000;
+/// CPU time assumed for a sample with events, and what each CPU adds.
+const EVENTS_SAMPLE_COST: Nanos = 25_000;
+const EVENTS_CPU_COST: Nanos = 1_000;
+/// Between readings of the cgroups' files.
+const QUOTA_PERIOD: Duration = Duration::from_millis(100);
 /// The sampler has the lowest real-time priority.
 const SAMPLER: Class = Class::RealTime { priority: 1 };
 /// Notices past this many are not kept.
@@ -27,6 +34,10 @@ pub struct Daemon {
     requests: VecDeque<PlanRequest>,
     sample: Sample,
     sample_cost: Nanos,
+    latency: Duration,
+    /// With events: what the kernel gathers, and the time before which it does not wake the sampler.
+    tracker: Option<Tracker>,
+    quiet_until: Nanos,
     /// The steps that the sample in progress decided on. They are written when it ends.
     steps: Vec<usize>,
     is_sampling: bool,
@@ -40,18 +51,30 @@ fn domain(cluster: &Cluster, config: &Config, rule: Rule) -> Option<Domain> {
 }
 
 impl Daemon {
-    pub fn new(machine: &Machine, config: &Config, rule: Rule) -> Self {
-        let sample_cost = nanos(machine.sample_cost());
+    pub fn new(setup: &Setup, rule: Rule) -> Self {
+        let &Setup { machine, config, tuning, has_events, .. } = setup;
+        let sample_cost = if has_events {
+            EVENTS_SAMPLE_COST + EVENTS_CPU_COST * machine.cpu_count() as Nanos
+        } else {
+            nanos(machine.sample_cost())
+        };
         let mut governor =
-            control::Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect());
-        governor.set_sample_cost(machine.sample_cost());
+            control::Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect(), tuning);
+        governor.set_sample_cost(Duration::from_nanos(sample_cost));
         Self {
             governor,
             sampler_task: 0,
             planner_task: 0,
             requests: VecDeque::new(),
-            sample: Sample { cpus: vec![CpuCounters::default(); machine.cpu_count()], ..Sample::default() },
+            sample: Sample {
+                cpus: vec![CpuCounters::default(); machine.cpu_count()],
+                events: has_events.then(Events::default),
+                ..Sample::default()
+            },
             sample_cost,
+            latency: config.target.latency,
+            tracker: None,
+            quiet_until: 0,
             steps: machine.clusters.iter().map(Cluster::top_step).collect(),
             is_sampling: false,
             next_timer: 0,
@@ -65,6 +88,12 @@ impl Daemon {
             *counters = kernel.counters(cpu, with_ticks);
         }
         self.sample.at = Duration::from_nanos(kernel.now);
+        if let Some((tracker, events)) = self.tracker.as_mut().zip(self.sample.events.as_mut()) {
+            tracker.read(events, kernel.now);
+        }
+        if self.sample.quotas.first().is_none_or(|quota| self.sample.at >= quota.at + QUOTA_PERIOD) {
+            self.sample.quotas = kernel.quotas().collect();
+        }
         self.sample.runnable = kernel.runnable() as u32 - 1;
         self.sample.reader_cpu = Some(kernel.cpu_of(self.sampler_task));
         let decisions = self.governor.step(&self.sample);
@@ -78,6 +107,10 @@ impl Daemon {
     fn end_sample(&mut self, kernel: &mut Kernel) {
         for (cluster, &step) in self.steps.iter().enumerate() {
             kernel.set_step(cluster, step);
+        }
+        if let Some(tracker) = &mut self.tracker {
+            self.governor.watches().for_each(|(cpu, watch)| tracker.watch(cpu, watch, kernel.now));
+            self.quiet_until = nanos(self.sample.at + self.governor.least_period());
         }
         while let Some(request) = self.governor.take_request() {
             self.requests.push_back(request);
@@ -98,6 +131,10 @@ impl Daemon {
     fn end_plan(&mut self, kernel: &mut Kernel) {
         if let Some(request) = self.requests.pop_front() {
             self.governor.install(request.solve());
+            // With events the next sample may be far off, so the planner wakes the sampler.
+            if self.tracker.is_some() && self.next_timer != NEVER {
+                self.next_timer = kernel.now;
+            }
         }
         if self.requests.is_empty() {
             kernel.sleep(self.planner_task);
@@ -111,6 +148,20 @@ impl Governor for Daemon {
     fn start(&mut self, kernel: &mut Kernel) {
         self.sampler_task = kernel.spawn(Attributes { class: SAMPLER, ..Attributes::default() });
         self.planner_task = kernel.spawn(Attributes::default());
+        if self.sample.events.is_some() {
+            let own_tasks = [self.sampler_task, self.planner_task];
+            self.tracker = Some(Tracker::new(kernel.machine.cpu_count(), self.latency, own_tasks));
+            kernel.events = Some(Vec::new());
+        }
+    }
+
+    fn on_events(&mut self, kernel: &mut Kernel) {
+        let Some((tracker, events)) = self.tracker.as_mut().zip(kernel.events.as_mut()) else { return };
+        for event in events.drain(..) {
+            if tracker.handle(event, kernel.now) && kernel.now >= self.quiet_until && self.next_timer != NEVER {
+                self.next_timer = kernel.now;
+            }
+        }
     }
 
     fn next_timer(&self) -> Nanos {

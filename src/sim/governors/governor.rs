@@ -17,6 +17,9 @@ pub trait Governor {
     /// The scheduler has updated the load of `cpu`.
     fn on_update(&mut self, _kernel: &mut Kernel, _cpu: usize) {}
 
+    /// Something has happened, and `Kernel::events` tells what, if it was asked to.
+    fn on_events(&mut self, _kernel: &mut Kernel) {}
+
     /// When `on_timer` is next due.
     fn next_timer(&self) -> Nanos {
         NEVER

@@ -5,6 +5,7 @@
 
 mod clock;
 mod cpu;
+mod event;
 mod fair;
 mod idle_cpus;
 mod load_tracking;
@@ -18,5 +19,6 @@ mod tests;
 mod timers;
 
 pub use cpu::SCHEDULER_TICK;
+pub use event::Event;
 pub use scheduler::Kernel;
 pub use task::{Attributes, Class, Demand, TaskId};

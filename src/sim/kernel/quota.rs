@@ -4,7 +4,9 @@
 //! out only at a tick or a switch, so it overdraws a little, and repays that in the next period.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
+use crate::machine;
 use crate::sim::time::{NEVER, Nanos};
 
 /// The default period of `cpu.max`.
@@ -23,6 +25,9 @@ pub struct Quota {
     left_ns: i64,
     next_period: Nanos,
     next_offer: Nanos,
+    /// The time drawn in the periods that have ended, and how many of them ran out.
+    used_ns: i64,
+    throttled_periods: u64,
     /// The CPUs that wait for time, in the order in which they ran out.
     pub throttled: VecDeque<usize>,
 }
@@ -32,7 +37,23 @@ impl Quota {
     pub fn new(cpus: f64, now: Nanos) -> Self {
         let per_period_ns = ((cpus * PERIOD as f64) as i64).max(1_000_000);
         let (next_period, next_offer) = (now + PERIOD, NEVER);
-        Self { per_period_ns, left_ns: per_period_ns, next_period, next_offer, throttled: VecDeque::new() }
+        Self {
+            per_period_ns,
+            left_ns: per_period_ns,
+            next_period,
+            next_offer,
+            used_ns: 0,
+            throttled_periods: 0,
+            throttled: VecDeque::new(),
+        }
+    }
+
+    /// What its files show. Time counts as used once it is drawn.
+    pub fn reading(&self, id: u64, now: Nanos) -> machine::Quota {
+        let [limit, used] = [self.per_period_ns, self.used_ns + self.per_period_ns - self.left_ns]
+            .map(|ns| Duration::from_nanos(ns.max(0) as u64));
+        let (period, at) = (Duration::from_nanos(PERIOD), Duration::from_nanos(now));
+        machine::Quota { id, limit, period, at, used, throttled_periods: self.throttled_periods, ..Default::default() }
     }
 
     /// Tops a CPU's spent `balance_ns` up to a slice, if there is that much. Says whether the CPU may go on.
@@ -71,6 +92,8 @@ impl Quota {
     pub fn on_timer(&mut self, now: Nanos) {
         self.next_offer = NEVER;
         if now >= self.next_period {
+            self.used_ns += self.per_period_ns - self.left_ns;
+            self.throttled_periods += u64::from(!self.throttled.is_empty());
             self.left_ns = self.per_period_ns;
             self.next_period += PERIOD;
         }

@@ -2,6 +2,7 @@
 
 use super::clock::Clock;
 use super::cpu::{Cpu, tick_number};
+use super::event::Event;
 use super::fair::{FairQueue, Leaving};
 use super::idle_cpus::IdleCpus;
 use super::placement::balance::Balancer;
@@ -22,6 +23,8 @@ pub struct Kernel<'a> {
     pub served_ns: f64,
     /// CPUs on which the scheduler would have called the governor since this was last emptied.
     pub updated: Vec<usize>,
+    /// What has happened since this was last emptied, if anything listens.
+    pub events: Option<Vec<Event>>,
     cpus: Vec<Cpu>,
     tasks: Vec<Task>,
     /// One for each cgroup.
@@ -51,6 +54,7 @@ impl<'a> Kernel<'a> {
             clocks: machine.clusters.iter().map(Clock::at_top).collect(),
             served_ns: 0.0,
             updated: Vec::new(),
+            events: None,
             cpus: (0..count).map(|number| Cpu::new(number, machine, tracks_load)).collect(),
             tasks: Vec::new(),
             quotas: Vec::new(),
@@ -90,6 +94,7 @@ impl<'a> Kernel<'a> {
     pub fn sleep(&mut self, id: TaskId) {
         let (cpu, is_fair) = (self.tasks[id].cpu, self.tasks[id].is_fair());
         self.movable -= usize::from(is_fair && !self.tasks[id].is_pinned());
+        self.tell(Event::Sleep { task: id });
         self.dequeue(id, Leaving::Sleep);
         if self.balancer.is_none() && is_fair && self.movable > 0 && self.cpus[cpu].queue.fair().runnable == 0 {
             simple::pull(&self.cpus, &self.tasks).into_iter().for_each(|task| self.migrate(task, cpu));
@@ -194,6 +199,11 @@ impl Kernel<'_> {
         CpuCounters { sched: self.machine.has_schedstat.then_some(self.cpus[cpu].sched), ticks }
     }
 
+    /// Each cgroup's `cpu.max` and `cpu.stat`.
+    pub fn quotas(&self) -> impl Iterator<Item = crate::machine::Quota> {
+        (0..).zip(&self.quotas).map(|(id, quota)| quota.reading(id, self.now))
+    }
+
     /// Brings every clock's totals up to now.
     pub fn settle_all(&mut self) {
         (0..self.clocks.len()).for_each(|cluster| self.settle_cluster(cluster));
@@ -218,6 +228,12 @@ impl Kernel<'_> {
 
 /// What it does of its own accord.
 impl Kernel<'_> {
+    fn tell(&mut self, event: Event) {
+        if let Some(events) = &mut self.events {
+            events.push(event);
+        }
+    }
+
     /// Every wake-up passes through here.
     fn wake(&mut self, id: TaskId) {
         let task = &mut self.tasks[id];
@@ -228,6 +244,7 @@ impl Kernel<'_> {
             Some(balancer) => wake_up::place_fair(task, &self.cpus, balancer.search_depth),
             None => simple::place(task, &self.cpus, self.has_little_cores),
         };
+        self.tell(Event::Wake { task: id, cpu });
         self.enqueue(id, cpu, State::Runnable);
         self.schedule(cpu);
     }
@@ -286,6 +303,7 @@ impl Kernel<'_> {
             let next = self.cpus[from].pick(&mut self.tasks, &mut self.quotas);
             self.switch_to(from, next);
         }
+        self.tell(Event::Migrate { task: id, to });
         self.enqueue(id, to, state);
         self.publish_load(from);
     }
@@ -309,6 +327,7 @@ impl Kernel<'_> {
         if self.cpus[cpu].running == next {
             return;
         }
+        self.tell(Event::Switch { cpu, to: next });
         self.cpus[cpu].switch_to(next, &mut self.tasks);
         self.arm(cpu);
         if let Some(idle_cpus) = self.idle_cpus.as_mut().filter(|_| next.is_none()) {
@@ -325,6 +344,7 @@ impl Kernel<'_> {
     }
 
     fn tick(&mut self, cpu: usize) {
+        self.tell(Event::Tick { cpu });
         self.cpus[cpu].tick(&mut self.tasks, &mut self.quotas);
         self.publish_load(cpu);
         self.schedule(cpu);

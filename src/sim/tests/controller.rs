@@ -1,14 +1,17 @@
 //! Named, seeded scenarios that guard the controller. The target is 99% of requests within 100 ms.
 
 use super::scenario::{Run, Scenario, millis, secs};
+use crate::config::Observer;
+use crate::control::Verdict;
 use crate::sim::{Contender, Machine, profiles};
 
 const ALLOWED_LATE: f64 = 0.01;
 const TOP_MHZ: f64 = 1800.0;
+const OBSERVERS: [Observer; 2] = [Observer::Events, Observer::Procfs];
 
-/// The same load from one serving thread, and with a thread for each request.
-fn both_ways(scenario: impl Fn() -> Scenario) -> [Scenario; 2] {
-    [scenario(), scenario().thread_per_request()]
+/// The same load from one serving thread and with a thread for each request, under each observer.
+fn every_way(scenario: impl Fn() -> Scenario) -> impl Iterator<Item = Scenario> {
+    OBSERVERS.map(|it| [scenario().observer(it), scenario().observer(it).thread_per_request()]).into_iter().flatten()
 }
 
 fn share_of_energy(run: &Run, scenario: &Scenario, rival: Contender) -> f64 {
@@ -17,7 +20,7 @@ fn share_of_energy(run: &Run, scenario: &Scenario, rival: Contender) -> f64 {
 
 #[test]
 fn a_step_up_is_followed_without_breaking_the_target() {
-    for scenario in both_ways(|| Scenario::seeded(1).load(0.15, secs(15)).load(0.6, secs(15))) {
+    for scenario in every_way(|| Scenario::seeded(1).load(0.15, secs(15)).load(0.6, secs(15))) {
         let run = scenario.run();
         assert!(run.mean_mhz(0, secs(10)..secs(15)) < 0.5 * TOP_MHZ, "{run}");
         assert!(run.mean_mhz(0, secs(15)..secs(16)) > 0.6 * TOP_MHZ, "{run}");
@@ -28,7 +31,7 @@ fn a_step_up_is_followed_without_breaking_the_target() {
 
 #[test]
 fn a_step_down_is_followed_within_seconds() {
-    for scenario in both_ways(|| Scenario::seeded(2).load(0.6, secs(15)).load(0.15, secs(15))) {
+    for scenario in every_way(|| Scenario::seeded(2).load(0.6, secs(15)).load(0.15, secs(15))) {
         let run = scenario.run();
         assert!(run.mean_mhz(0, secs(20)..secs(25)) < 0.5 * TOP_MHZ, "{run}");
         assert!(run.outcome.latency.late <= ALLOWED_LATE, "{run}");
@@ -37,7 +40,7 @@ fn a_step_down_is_followed_within_seconds() {
 
 #[test]
 fn overload_runs_at_the_top_and_recovery_saves_again() {
-    for scenario in both_ways(|| Scenario::seeded(3).load(0.25, secs(10)).load(1.3, secs(3)).load(0.25, secs(27))) {
+    for scenario in every_way(|| Scenario::seeded(3).load(0.25, secs(10)).load(1.3, secs(3)).load(0.25, secs(27))) {
         let run = scenario.run();
         let lost = (1.0 - run.mean_mhz(0, secs(10)..secs(11)) / TOP_MHZ) * 1000.0;
         assert!(lost <= 100.0, "lost {lost:.0} ms on the way to the top\n{run}");
@@ -50,21 +53,58 @@ fn overload_runs_at_the_top_and_recovery_saves_again() {
 #[test]
 fn long_idleness_is_slept_through_and_the_next_burst_is_on_time() {
     let samples = |run: &Run| run.outcome.daemon.as_ref().unwrap().samples;
-    let after = |idle| Scenario::seeded(4).load(0.2, secs(5)).idle(idle);
-    let (short, long) = (after(secs(10)).run(), after(secs(70)).run());
-    assert!(samples(&long) - samples(&short) <= 600, "over ten wake-ups a second\n{long}");
+    for (observer, wake_ups_per_sec, longest) in
+        [(Observer::Events, 1, millis(115)), (Observer::Procfs, 10, millis(180))]
+    {
+        let after = |idle| Scenario::seeded(4).observer(observer).load(0.02, secs(5)).idle(idle);
+        let (short, long) = (after(secs(10)).run(), after(secs(70)).run());
+        assert!(samples(&long) - samples(&short) <= 60 * wake_ups_per_sec, "{observer:?}\n{long}");
 
-    // The work may come at any point of the sampler's sleep.
-    for phase in (0..250).step_by(25).map(millis) {
-        let run = after(secs(20) + phase).request(millis(80)).idle(secs(1)).run();
-        assert!(run.latency(secs(25)..secs(27)).mean <= millis(180), "{phase:?} into the sleep\n{run}");
+        // The work may come at any point of the sampler's sleep.
+        for phase in (0..250).step_by(25).map(millis) {
+            let run = after(secs(20) + phase).request(millis(80)).idle(secs(1)).run();
+            assert!(run.latency(secs(25)..secs(27)).mean <= longest, "{observer:?}, {phase:?} into the sleep\n{run}");
+        }
     }
 }
 
 #[test]
+fn a_load_under_a_quota_gets_a_speed_at_which_it_fits() {
+    for scenario in every_way(|| Scenario::seeded(9).quota(0.5).load(0.25, secs(30))) {
+        let run = scenario.run();
+        assert!(run.outcome.latency.late <= ALLOWED_LATE, "{run}");
+        assert!(share_of_energy(&run, &scenario, Contender::Performance) < 0.9, "{run}");
+    }
+}
+
+#[test]
+fn a_load_that_no_speed_fits_into_its_quota_is_not_said_to_be_held() {
+    for scenario in every_way(|| Scenario::seeded(10).quota(0.2).load(0.25, secs(10))) {
+        let run = scenario.run();
+        assert_ne!(run.outcome.daemon.as_ref().unwrap().reports[0].verdict, Verdict::Held, "{run}");
+        assert!(run.mean_mhz(0, secs(2)..secs(10)) > 0.99 * TOP_MHZ, "{run}");
+    }
+}
+
+#[test]
+fn a_request_in_parts_loses_its_budget_once() {
+    let scenario = Scenario::seeded(11).thread_per_request().in_parts(6, millis(10)).load(0.25, secs(30));
+    let run = scenario.run();
+    assert!(run.outcome.latency.late <= ALLOWED_LATE, "{run}");
+    assert!(share_of_energy(&run, &scenario, Contender::Schedutil) < 1.0, "{run}");
+}
+
+#[test]
+fn a_closed_loop_of_short_runs_and_waits_keeps_most_of_its_pace() {
+    let scenario = Scenario::seeded(12).in_parts(500, millis(1)).idle(secs(2)).request(millis(500)).idle(secs(3));
+    let (run, at_top) = (scenario.run(), scenario.run_under(Contender::Performance));
+    assert!(run.outcome.latency.mean <= at_top.outcome.latency.mean.mul_f64(1.25), "{run}");
+}
+
+#[test]
 fn a_task_hopping_among_four_cpus_is_not_taken_for_four_light_ones() {
-    for per_policy in [4, 1] {
-        let machine = || Scenario::seeded(5).cpus(4, per_policy).hopping(millis(20));
+    for (per_policy, observer) in [4, 1].into_iter().flat_map(|cpus| OBSERVERS.map(|observer| (cpus, observer))) {
+        let machine = || Scenario::seeded(5).observer(observer).cpus(4, per_policy).hopping(millis(20));
         let computation = machine().load(0.1, secs(5)).idle(secs(1)).request(secs(2)).idle(secs(3)).run();
         let response = computation.latency(secs(6)..secs(7)).mean;
         assert!(response <= millis(2150), "{per_policy} to a clock: took {response:?}\n{computation}");
@@ -92,7 +132,7 @@ fn one_busy_cpu_among_idle_ones_sets_their_shared_clock_and_no_other() {
 #[test]
 fn the_target_holds_on_a_kernel_without_schedstat() {
     let machine = Machine { has_schedstat: false, ..profiles::lab() };
-    let scenario = Scenario::seeded(7).machine(machine).size(millis(3)).load(0.35, secs(20));
+    let scenario = Scenario::seeded(7).machine(machine).observer(Observer::Procfs).size(millis(3)).load(0.35, secs(20));
     let run = scenario.run();
     assert!(run.outcome.latency.late <= ALLOWED_LATE, "{run}");
     assert!(share_of_energy(&run, &scenario, Contender::Performance) < 0.85, "{run}");

@@ -30,8 +30,6 @@ fn the_rate_and_size_of_poisson_arrivals_are_recovered() {
             assert!((report.load - load).abs() < 0.06, "{story}");
             assert!((0.7..1.3).contains(&report.job_size.div_duration_f64(size)), "{story}");
             assert!(report.burstiness < 1.5, "{story}");
-            let expected = if has_threads { Rule::Thresholds } else { Rule::Ramp };
-            assert_eq!(report.plan.as_ref().unwrap().rule, expected, "{story}");
         }
     }
 }
@@ -87,14 +85,6 @@ fn each_rule_alone_holds_the_target_for_less_than_schedutil() {
 }
 
 #[test]
-fn auto_does_not_flap_under_a_load_that_comes_and_goes() {
-    let start = Scenario::seeded(9).thread_per_request();
-    let run =
-        (0..12).fold(start, |scenario, k| scenario.load(0.06 + 0.04 * f64::from(k % 5), secs(5)).idle(secs(7))).run();
-    assert!(said(&run, "following") <= 2, "{run}");
-}
-
-#[test]
 fn a_long_computation_loses_less_than_the_target() {
     let run = Scenario::seeded(10).load(0.05, secs(5)).request(secs(10)).idle(secs(11)).run();
     assert!(run.latency(secs(5)..secs(6)).mean < secs(10) + millis(100), "{run}");
@@ -111,9 +101,10 @@ fn a_target_too_tight_to_sample_gets_one_warning_and_a_fast_cpu() {
 
 #[test]
 fn a_target_that_the_top_speed_misses_is_said_to_be_out_of_reach() {
-    let run = Scenario::seeded(12).thread_per_request().size(millis(10)).load(0.75, secs(20)).run();
+    let scenario = Scenario::seeded(12).thread_per_request().size(millis(10)).load(0.75, secs(20));
+    let (run, at_top) = (scenario.run(), scenario.run_under(Contender::Performance));
     assert_eq!(report(&run).verdict, Verdict::OutOfReach, "{:?}\n{run}", report(&run));
-    assert!(said(&run, "out of reach") == 1 && run.mean_mhz(0, secs(10)..secs(20)) > 1799.0, "{run}");
+    assert!(said(&run, "out of reach") == 1 && run.outcome.latency.late <= 2.0 * at_top.outcome.latency.late, "{run}");
 }
 
 #[test]

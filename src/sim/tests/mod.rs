@@ -3,5 +3,6 @@
 mod controller;
 mod estimates;
 mod lab;
+mod matrix;
 mod model;
 mod scenario;

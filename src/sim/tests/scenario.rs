@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::config::Config;
+use crate::config::{Config, Observer};
 use crate::sim::contender::Contender;
 use crate::sim::machine::{KernelVersion, Machine};
 use crate::sim::outcome::{Latency, Outcome};
@@ -70,6 +70,10 @@ impl Scenario {
     pub fn configure(mut self, change: impl FnOnce(&mut Config)) -> Self {
         change(&mut self.config);
         self
+    }
+
+    pub fn observer(self, observer: Observer) -> Self {
+        self.configure(|config| config.control.observer = observer)
     }
 
     pub fn thread_per_request(self) -> Self {
@@ -188,8 +192,8 @@ impl fmt::Display for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
-            "seed {}, {} threads: {:.3} J, {:?}",
-            self.seed, self.threads, self.outcome.joules, self.outcome.latency
+            "seed {}, {:?}, {} threads: {:.3} J, {:?}",
+            self.seed, self.config.control.observer, self.threads, self.outcome.joules, self.outcome.latency
         )?;
         let timeline = &self.outcome.timeline;
         for m in timeline.chunks(timeline.len().div_ceil(30).max(1)).map(Moment::merged) {

@@ -49,15 +49,17 @@ struct cpu {
 	__s32 runnable[2]; /* Tasks last seen in an even generation, and in an odd one. */
 	__u64 random;
 	struct slot slots[SLOTS];
+	__u64 lost_at_runnable; /* The lost clock at `runnable_since`. */
+	__u64 padding[7];
 };
 
 /* A run that has ended. */
 struct run {
 	struct request before, after;
-	__u64 gap, usual_gap, cgroup;
+	__u64 busy_period, gap, usual_gap, cgroup;
 	__u32 weight;
 	__u16 cpu;
 	__u8 class, is_paced;
 };
 
-_Static_assert(sizeof(struct control) == 56 && sizeof(struct cpu) == 384 && sizeof(struct run) == 96, "see layout.rs");
+_Static_assert(sizeof(struct control) == 56 && sizeof(struct cpu) == 448 && sizeof(struct run) == 104, "see layout.rs");

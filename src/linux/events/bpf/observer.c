@@ -194,6 +194,7 @@ static __always_inline void report(const struct task *task, struct task_struct *
 	if (run) {
 		run->before = task->before;
 		run->after = task->request;
+		run->busy_period = count_runnable(cpu) > 0 ? 0 : busy_period_work(cpu, now);
 		run->gap = task->habits.gap;
 		run->usual_gap = task->habits.usual_gap;
 		run->cgroup = bpf_get_current_cgroup_id();

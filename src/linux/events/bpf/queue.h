@@ -107,10 +107,17 @@ static __always_inline void discount(struct cpu *cpu, const struct entry *entry)
 
 static __always_inline void join(struct cpu *cpu, struct entry *entry, __u64 now)
 {
-	if (count_runnable(cpu) <= 0 && !cpu->running_pid)
+	if (count_runnable(cpu) <= 0 && !cpu->running_pid) {
 		cpu->runnable_since = now;
+		cpu->lost_at_runnable = lost_clock(cpu, now);
+	}
 	count(cpu, entry);
 	offer(cpu, entry);
+}
+
+static __always_inline __u64 busy_period_work(const struct cpu *cpu, __u64 now)
+{
+	return since(since(now, cpu->runnable_since), since(lost_clock(cpu, now), cpu->lost_at_runnable));
 }
 
 static __always_inline void leave(struct cpu *cpu, const struct entry *entry)
@@ -140,7 +147,7 @@ static __always_inline void renew(struct cpu *cpu, struct entry *entry)
 static __always_inline _Bool is_outside_watch(const struct cpu *cpu, __u64 clock)
 {
 	__s32 runnable = count_runnable(cpu);
-	__s64 earliest = clock;
+	__s64 earliest = cpu->lost_at_runnable;
 
 	if (runnable <= 0)
 		return 0;
@@ -154,7 +161,7 @@ static __always_inline _Bool is_outside_watch(const struct cpu *cpu, __u64 clock
 		if (--runnable == 0)
 			break;
 	}
-	__u64 lost = clock - earliest;
+	__u64 lost = since(clock, earliest);
 
 	return lost < cpu->lost_from || lost >= cpu->lost_until;
 }

@@ -8,7 +8,7 @@ struct request {
 };
 
 struct habits {
-	__u64 gap, period, long_gap, usual_gap, pacing;
+	__u64 gap, period, long_gap, is_long_gap_usual, was_idle_spell, usual_gap, gaps, pacing, repeats;
 };
 
 static __always_inline __u64 least(__u64 a, __u64 b)
@@ -41,19 +41,33 @@ static __always_inline _Bool wake(struct habits *habits, struct request *request
 		habits->pacing -= least(habits->pacing, 1);
 	else if (gap_change > 4 * period_change && gap_change * 2 * FAR > period)
 		habits->pacing = least(habits->pacing + 2, 8);
-	_Bool is_repeated = gap_change * ALIKE < gap && !is_paced(habits);
-	_Bool is_short = gap * FAR < habits->long_gap;
+	if (gap_change * ALIKE < gap)
+		habits->repeats = least(habits->repeats + 1, 6);
+	else
+		habits->repeats -= least(habits->repeats, 2);
+	_Bool is_repeated = habits->repeats >= 4 && gap < 2 * habits->gap && !is_paced(habits);
+
+	if (!habits->is_long_gap_usual && request->age + gap > latency / 2)
+		habits->was_idle_spell = 1;
+	_Bool is_short = gap * FAR < habits->long_gap && !habits->was_idle_spell;
 	_Bool needs_cpu = (request->age - request->slept) * FAR >= request->slept + gap;
-	_Bool goes_on = gap < latency && needs_cpu && (was_io_wait || is_short || is_repeated);
+	_Bool goes_on = gap < latency && (is_short || (needs_cpu && (was_io_wait || is_repeated)));
 
 	habits->gap = gap;
 	habits->period = period;
-	habits->long_gap = most(least(gap, FAR * latency), habits->long_gap - habits->long_gap / MEMORY);
-	if (!goes_on) {
-		__u64 usual = habits->usual_gap, bounded = least(gap, FAR * latency);
-		__u64 memory = bounded * FAR < usual ? 2 : MEMORY;
+	__u64 bounded = least(gap, FAR * latency), faded = habits->long_gap - habits->long_gap / MEMORY;
 
-		habits->usual_gap = usual == 0 ? bounded : usual - usual / memory + bounded / memory;
+	if (bounded * ALIKE >= faded) {
+		habits->is_long_gap_usual = faded * ALIKE >= bounded;
+		habits->was_idle_spell = 0;
+	}
+	habits->long_gap = most(bounded, faded);
+	if (!goes_on) {
+		__u64 usual = habits->usual_gap;
+		__u64 gaps = least(habits->gaps + 1, MEMORY), memory = bounded * FAR < usual ? 2 : gaps;
+
+		habits->gaps = gaps;
+		habits->usual_gap = usual - usual / memory + bounded / memory;
 		*request = (struct request){ 0 };
 		return 0;
 	}

@@ -1,0 +1,6 @@
+//! The events observer, on the simulated kernel: what the BPF program gathers on a real one.
+
+mod requests;
+mod tracker;
+
+pub use tracker::Tracker;
