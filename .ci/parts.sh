@@ -30,7 +30,7 @@ part_bpf() {
 part_features() {
     need_rust_linters
     step cargo clippy --locked --all-targets --all-features -- -D warnings
-    step cargo clippy --locked --no-default-features -- -D warnings
+    step cargo clippy --locked --all-targets --no-default-features -- -D warnings
     step cargo build --locked --no-default-features
     step refuse_dependencies 'tokio|clap|nix|ratatui' --no-default-features
     # Only type-checked, with this crate's own versions, so that nothing is built twice.
@@ -106,7 +106,12 @@ part_race() {
 
 part_judge() {
     need_binary
-    step tests/lab/judge "$FLUIDFREQ_BINARY" light frames
+    step tests/lab/judge "$FLUIDFREQ_BINARY" light frames quota mixed-loop stages
+}
+
+part_agreement() {
+    need_binary
+    step tests/lab/agreement.py "$FLUIDFREQ_BINARY" light frames mixed-loop stages
 }
 
 part_cross() {

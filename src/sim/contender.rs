@@ -62,17 +62,20 @@ impl fmt::Display for Contender {
     }
 }
 
-impl FromStr for Contender {
-    type Err = String;
+/// A name that is no contender's.
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("choose from {}, or a frequency such as 1008MHz", Contender::ALL.map(|it| it.to_string()).join(", "))]
+pub struct UnknownContender;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl FromStr for Contender {
+    type Err = UnknownContender;
+
+    fn from_str(text: &str) -> Result<Self, UnknownContender> {
         let name = text.trim().to_lowercase();
         let mut known = Self::ALL.into_iter().chain([Self::Rule(Rule::Auto)]);
         let named = known.find(|c| c.to_string() == name || c.to_string() == format!("fluidfreq-{name}"));
         let mhz = name.trim_end_matches("mhz").trim().parse::<f64>().ok().filter(|mhz| (1.0..1e5).contains(mhz));
-        named.or(mhz.map(|mhz| Self::Fixed(KiloHertz((mhz * 1e3).round() as u32)))).ok_or_else(|| {
-            format!("choose from {}, or a frequency such as 1008MHz", Self::ALL.map(|c| c.to_string()).join(", "))
-        })
+        named.or(mhz.map(|mhz| Self::Fixed(KiloHertz((mhz * 1e3).round() as u32)))).ok_or(UnknownContender)
     }
 }
 

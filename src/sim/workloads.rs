@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 
 use crate::input::unknown;
-use crate::trace::{Job, MAX_REQUESTS, Scaling, Workload};
+use crate::trace::{Job, MAX_REQUESTS, Scaling, Workload, WorkloadError};
 
 /// Each built-in load's name and description.
 pub const BUILT_IN: [(&str, &str); 10] = [
@@ -72,8 +72,17 @@ impl Generator {
     }
 }
 
+/// Why a built-in load cannot be drawn.
+#[derive(Debug, thiserror::Error)]
+pub enum BuiltInError {
+    #[error("{}", unknown("workload", .0, &BUILT_IN.map(|(name, _)| name)))]
+    Unknown(String),
+    #[error(transparent)]
+    Scaling(#[from] WorkloadError),
+}
+
 /// Draws the built-in load called `name`. Unless `scaling` says how long, it lasts as long as a race in the lab.
-pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, String> {
+pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, BuiltInError> {
     let duration = if scaling.duration.is_some() { scaling.cut() } else { Duration::from_secs(40) };
     let (mut source, end) = (Generator::seeded(seed), duration.as_secs_f64());
     match name {
@@ -104,7 +113,7 @@ pub fn built_in(name: &str, seed: u64, scaling: &Scaling) -> Result<Workload, St
             source.jobs.push(Job::from_secs(now + source.rng.random_range(0.0..1.0) * (end - now).min(1.0), 2.0));
             now + 12.0
         }),
-        _ => return Err(unknown("workload", name, &BUILT_IN.map(|(name, _)| name))),
+        _ => return Err(BuiltInError::Unknown(name.into())),
     }
-    scaling.apply(source.jobs, duration).map_err(|error| error.to_string())
+    Ok(scaling.apply(source.jobs, duration)?)
 }

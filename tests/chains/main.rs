@@ -3,6 +3,7 @@
 mod allocation;
 mod cap;
 mod cases;
+#[cfg(feature = "cli")]
 mod command;
 mod extremes;
 mod finite;

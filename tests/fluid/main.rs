@@ -1,5 +1,6 @@
 //! The fluid solver, through the library and through `fluidfreq solve fluid`.
 
+#[cfg(feature = "cli")]
 mod command;
 mod evaluation;
 mod paper;

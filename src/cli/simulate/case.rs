@@ -73,7 +73,8 @@ pub fn case_of(args: &Args) -> Result<Case, Failure> {
         (name, trace::read(path, &args.table.options(), &args.load.scaling())?)
     } else {
         let name = args.workload.clone().unwrap_or_default();
-        let workload = workloads::built_in(&name, args.load.seed, &args.load.scaling()).map_err(Failure::Input)?;
+        let workload = workloads::built_in(&name, args.load.seed, &args.load.scaling())
+            .map_err(|error| Failure::Input(error.to_string()))?;
         (name, Trace { workload, host: None, notes: Vec::new() })
     };
     let machine = chosen.unwrap_or_else(|| default_machine(args, &config, host.as_ref(), &mut notes));
