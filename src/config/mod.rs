@@ -102,7 +102,7 @@ impl Observer {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Rule {
-    /// The cheapest of the others that holds the target.
+    /// The one that suits most loads, which is the ramp.
     #[default]
     Auto,
     /// A higher step for each threshold that the backlog passes.

@@ -8,6 +8,8 @@ use crate::queueing::Error;
 /// Seconds after a warning for which the same one is not given again. Every compiler run saturates
 /// a CPU for a while.
 const REPEAT_SECS: f64 = 600.0;
+/// For this long, it may be the daemon's own start that saturates a CPU.
+const START_UP_SECS: f64 = 1.0;
 
 /// A change of state that deserves a line in the log. These are rare.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +57,7 @@ impl Notices {
             _ if is_too_tight => Some(Trouble::TooTight),
             _ if failure.is_some() => Some(Trouble::SolveFailed),
             Verdict::OutOfReach => Some(Trouble::OutOfReach),
+            Verdict::Saturated if self.now < START_UP_SECS => None,
             Verdict::Saturated => Some(Trouble::Saturated),
             Verdict::Missed => Some(Trouble::Missed),
             Verdict::Held | Verdict::Learning => None,
@@ -92,7 +95,7 @@ impl Notices {
                 "the CPU is saturated at the highest allowed frequency, so the {latency:?} target may be out of reach"
             ),
             News::Trouble(Trouble::Missed, _) => {
-                format!("more requests outlast the {latency:?} target than it allows; tightening the plan")
+                format!("more requests outlast the {latency:?} target than it allows; plans now leave them more room")
             }
             News::Trouble(Trouble::SolveFailed, error) => {
                 let cause = error.as_ref().map(Error::to_string).unwrap_or_default();

@@ -18,6 +18,7 @@ impl Controller {
             interrupt_load: self.online().map(|cpu| cpu.interrupts.load()).fold(0.0, f64::max) / top_speed,
             busy_cpus: (self.online().map(|cpu| cpu.load.per_sec()).sum::<f64>() / top_speed / load).max(1.0),
             sizes: self.sizes.sizes(),
+            sleep: self.sizes.sleep(),
             bursts: self.bursts().filter(|_| machine.has_events),
             demand: self.demand,
             hidden_share: self.sizes.hidden_share(),

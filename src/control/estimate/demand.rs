@@ -11,10 +11,15 @@ const EVEN_EDGES: usize = 64;
 const GROWTH: f64 = 1.25;
 const EDGES: usize = 80;
 
-/// An edge, in targets.
-fn edge(index: usize) -> f64 {
-    if index <= EVEN_EDGES { index as f64 / EVEN_EDGES as f64 } else { GROWTH.powi((index - EVEN_EDGES) as i32) }
-}
+/// Each edge in targets, and the end of the last one's range.
+const EDGE: [f64; EDGES + 1] = {
+    let (mut edges, mut index) = ([0.0; EDGES + 1], 1);
+    while index <= EDGES {
+        edges[index] = if index <= EVEN_EDGES { index as f64 / EVEN_EDGES as f64 } else { edges[index - 1] * GROWTH };
+        index += 1;
+    }
+    edges
+};
 
 /// How many requests passed each of a range of times, which are in targets.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,8 +35,8 @@ impl Curve {
     /// Adds `count(edge)` at each edge from `from` up to `to`.
     fn add(&mut self, from: f64, to: f64, count: impl Fn(f64) -> f64) {
         let first = ((from * EVEN_EDGES as f64) as usize).min(EVEN_EDGES);
-        for (index, total) in self.0.iter_mut().enumerate().skip(first).take_while(|&(index, _)| edge(index) < to) {
-            *total += count(edge(index)) as f32;
+        for (total, &edge) in self.0[first..].iter_mut().zip(&EDGE[first..]).take_while(|it| *it.1 < to) {
+            *total += count(edge) as f32;
         }
     }
 
@@ -49,13 +54,24 @@ impl Curve {
     pub fn time_passed_by(&self, count: f64) -> f64 {
         let Some(index) = self.0.iter().rposition(|&passed| f64::from(passed) > count) else { return 0.0 };
         let (here, next) = (f64::from(self.0[index]), self.0.get(index + 1).map_or(0.0, |&next| next.into()));
-        edge(index) + (edge(index + 1) - edge(index)) * (here - count) / (here - next)
+        EDGE[index] + (EDGE[index + 1] - EDGE[index]) * (here - count) / (here - next)
+    }
+
+    /// The same, where `count` may be less than one request. One shows nothing, so the tail is then continued from
+    /// the others as an exponential one.
+    pub fn time_expected_for(&self, count: f64) -> f64 {
+        if count >= 1.0 {
+            return self.time_passed_by(count);
+        }
+        let (half, last) = ((self.at_start() / 2.0).max(1.0), self.time_passed_by(1.0));
+        let scale = (last - self.time_passed_by(half)) / half.ln().max(1.0);
+        last - scale * count.max(f64::MIN_POSITIVE).ln()
     }
 
     /// The time that they all spent between `from` and `to`.
     pub fn time_between(&self, from: f64, to: f64) -> f64 {
         let part = |(index, pair): (usize, &[f32])| {
-            f64::from(pair[0].midpoint(pair[1])) * (edge(index + 1).min(to) - edge(index).max(from)).max(0.0)
+            f64::from(pair[0].midpoint(pair[1])) * (EDGE[index + 1].min(to) - EDGE[index].max(from)).max(0.0)
         };
         self.0.windows(2).enumerate().map(part).sum()
     }
@@ -137,5 +153,13 @@ mod tests {
         assert_relative_eq!(demand.surely.time_passed_by(100.0), 0.72, epsilon = 0.002);
         assert_eq!((demand.surely, demand.surely.at_target()), (demand.possibly, 0.0));
         assert_relative_eq!(demand.served.time_between(0.0, 2.0), 400.0, max_relative = 0.01);
+    }
+
+    #[test]
+    fn a_percentile_beyond_the_requests_seen_follows_their_tail_and_not_one_outlier() {
+        let mut curve = Curve::default();
+        (1..=40).for_each(|rank| curve.add(0.0, -0.1 * (f64::from(rank) / 40.0).ln(), |_| 1.0));
+        curve.add(0.0, 3.0, |_| 1.0);
+        assert_relative_eq!(curve.time_expected_for(41.0 / 1000.0), 0.1 * 1000_f64.ln(), max_relative = 0.1);
     }
 }

@@ -10,6 +10,8 @@ use crate::machine::{MAX_QUOTAS, Quota};
 pub struct QuotaLoad {
     /// The CPU time allowed in a second.
     pub cpus: f64,
+    /// The seconds between one grant of that time and the next.
+    pub period: f64,
     /// The work done in a second. While the group is throttled, more than this may be arriving.
     pub load: f64,
     /// For how long it has run out in every period, in seconds.
@@ -78,8 +80,13 @@ impl Quotas {
             |quota: &Quota| quota.cpus.is_empty() || cpus.iter().any(|cpu| quota.cpus.binary_search(cpu).is_ok());
         let loads = quotas.iter().zip(self.groups.iter().flatten()).filter(|(quota, _)| may_use(quota)).map(
             |(quota, group)| {
-                let cpus = quota.limit.as_secs_f64() / quota.period.as_secs_f64();
-                QuotaLoad { cpus, load: group.load.per_sec(), throttled_for: group.throttled_for }
+                let period = quota.period.as_secs_f64();
+                QuotaLoad {
+                    cpus: quota.limit.as_secs_f64() / period,
+                    period,
+                    load: group.load.per_sec(),
+                    throttled_for: group.throttled_for,
+                }
             },
         );
         let fullest = |a: QuotaLoad, b: QuotaLoad| QuotaLoad {

@@ -42,6 +42,8 @@ impl Sizes {
 pub struct SizeEstimator {
     requests: f64,
     work: f64,
+    /// Their sleeps between the parts of a request.
+    slept: f64,
     /// The work that the CPUs did, for any task, during them.
     served: f64,
     /// Requests expected to have joined them unseen, and the work that the whole load brought meanwhile.
@@ -59,6 +61,7 @@ impl SizeEstimator {
         let Stretch { before, after, weight, hidden_per_sec, .. } = *stretch;
         self.requests += stretch.requests();
         self.work += weight * (after.work - before.work).max(0.0);
+        self.slept += weight * (after.slept - before.slept).max(0.0);
         self.served += weight * (after.served() - before.served()).max(0.0);
         self.hidden += weight * hidden_per_sec * stretch.length();
         self.offered += weight * load * stretch.length();
@@ -71,8 +74,8 @@ impl SizeEstimator {
     }
 
     pub fn fade(&mut self, keep: f64) {
-        let Self { requests, work, served, hidden, offered, squares, surplus_squares, surplus_cubes } = self;
-        for sum in [requests, work, served, hidden, offered, squares, surplus_squares, surplus_cubes] {
+        let Self { requests, work, slept, served, hidden, offered, squares, surplus_squares, surplus_cubes } = self;
+        for sum in [requests, work, slept, served, hidden, offered, squares, surplus_squares, surplus_cubes] {
             *sum *= keep;
         }
     }
@@ -80,6 +83,11 @@ impl SizeEstimator {
     /// The mean work in a request.
     pub fn mean(&self) -> f64 {
         (self.work / self.requests.max(f64::MIN_POSITIVE)).clamp(LEAST_SIZE, 1e3)
+    }
+
+    /// The mean time for which a request sleeps between its parts.
+    pub fn sleep(&self) -> f64 {
+        self.slept / self.requests.max(f64::MIN_POSITIVE)
     }
 
     /// The share of the load that arrives unseen while a task runs: 1 for an event loop, 0 for a thread each.

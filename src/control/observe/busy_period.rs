@@ -6,6 +6,8 @@ use super::interval::Interval;
 /// Busy periods that random arrivals start vary at least as much as an exponential law, for which
 /// `E[W³]·E[W] / E[W²]²` is 3/2. For equal ones it is 1, and below the middle they are taken for frames.
 const PACED_SKEW: f64 = 1.25;
+/// An interval that is busy for less than this share held only the machine's housekeeping.
+const STILL_IDLE: f64 = 0.01;
 
 /// How long a CPU has been busy without a break, and its work meanwhile in seconds at the top step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -43,6 +45,10 @@ pub struct BusyPeriods {
     switches: f64,
     /// The first three powers of the periods' work.
     moments: [f64; 3],
+    /// The intervals that began idle, their seconds, and how many of them stayed so.
+    began_idle: f64,
+    began_idle_secs: f64,
+    stayed_idle: f64,
 }
 
 impl BusyPeriods {
@@ -57,6 +63,11 @@ impl BusyPeriods {
         self.waited = keep * self.waited + interval.waited;
         self.switches = keep * self.switches + switches;
         self.moments = self.moments.map(|moment| keep * moment);
+        let began_idle = f64::from(self.current.age == 0.0);
+        self.began_idle = keep * self.began_idle + began_idle;
+        self.began_idle_secs = keep * self.began_idle_secs + began_idle * interval.wall;
+        self.stayed_idle = keep * self.stayed_idle
+            + began_idle * f64::from(busy < STILL_IDLE * interval.wall && interval.tasks == 0.0);
         let ended = if interval.unbroken {
             self.current.run(interval.wall, speed);
             None
@@ -90,6 +101,39 @@ impl BusyPeriods {
         // One that finds the CPU idle makes one switch. One that finds it busy makes none if it waits inside a
         // task, and else two: its own, and that back to the task which it interrupts.
         let visible = (self.waiting_share() * (self.idle + self.busy)).min(self.busy);
-        self.switches / (self.idle.max(self.busy / 100.0) + 2.0 * visible).max(f64::MIN_POSITIVE)
+        let by_switches = self.switches / (self.idle.max(self.busy / 100.0) + 2.0 * visible).max(f64::MIN_POSITIVE);
+        by_switches.min(self.most_arrivals_per_sec())
+    }
+
+    /// Long requests that share a CPU also switch at the end of each time slice, and so pass for many short ones.
+    /// But an idle CPU stays so for `t` seconds with the chance `exp(-λt)`, which bounds the rate `λ`. The count
+    /// is lowered by its standard error.
+    fn most_arrivals_per_sec(&self) -> f64 {
+        let stayed = self.stayed_idle - self.stayed_idle.sqrt();
+        if stayed > 0.0 {
+            (self.began_idle / stayed).ln() * self.began_idle / self.began_idle_secs
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_slices_are_not_taken_for_arrivals() {
+        let mut periods = BusyPeriods::default();
+        let idle = Interval { wall: 0.1, switches: Some(0.0), ..Interval::default() };
+        let shared = Interval { busy: 0.1, waited: 0.1, switches: Some(30.0), tasks: 2.0, unbroken: true, ..idle };
+        // One idle interval in five ends with an arrival, and the busy periods vary widely.
+        for round in 0..500 {
+            let length = if round % 10 == 0 { 20 } else { 1 };
+            for interval in [vec![idle; 5], vec![shared; length]].concat() {
+                periods.advance(&interval, 1.0, 1.0);
+            }
+        }
+        approx::assert_relative_eq!(periods.arrivals_per_sec(), -(0.8_f64.ln()) / 0.1, max_relative = 0.15);
     }
 }

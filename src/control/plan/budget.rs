@@ -13,6 +13,9 @@ use crate::queueing::fluid::{Model, Solution};
 
 /// Bisections of a time, which leave under 1% of the target.
 const ROUNDS: usize = 7;
+/// How far the greatest value of a Gaussian random walk lies below that of the Brownian motion through it, in
+/// standard deviations of a step: `-ζ(1/2)/√(2π)`.
+const SIEGMUND: f64 = 0.5826;
 
 /// What every rule must stay within.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +32,8 @@ impl Budget {
         let (most, least) = (measured(problem, &problem.demand.surely), measured(problem, &problem.demand.possibly));
         let is_settled = most.0 - least.0 < problem.latency / 50.0;
         let found = if is_settled { least } else { longer(least, modelled(problem)?) };
+        // Only the load that is hidden can take the budget past the lower bound.
+        let most = (most.0.min(least.0 + problem.hidden_share * (most.0 - least.0)), most.1);
         let (lost, late) = if found.0 > most.0 { most } else { found };
         let for_interrupts = problem.steps.at_least(problem.interrupt_load / problem.tuning.interrupt_share);
         let for_quota = problem.quota.map_or(Ok(0), |quota| slowest_within(quota, problem))?;
@@ -40,11 +45,11 @@ impl Budget {
 pub fn measured(problem: &Problem, curve: &Curve) -> (f64, f64) {
     let requests = problem.demand.requests.max(f64::MIN_POSITIVE);
     let at_top = (curve.at_target() / requests).min(1.0);
-    let spare = |curve: &Curve, late: f64| problem.latency * (1.0 - curve.time_passed_by(late * requests).min(1.0));
+    let spare = |curve: &Curve, late: f64| problem.latency * (1.0 - curve.time_expected_for(late * requests).min(1.0));
     let by_allowance = (spare(&problem.demand.raised(curve, problem.tuning.caution), problem.aim()), problem.aim());
-    // A clump that is late at the top step is late under any plan, so chance hardly moves their ratio. One request
-    // shows nothing.
-    let late = (at_top + problem.excess_over(at_top).min(problem.aim())).max(1.0 / requests).min(1.0);
+    // A clump that is late at the top step is late under any plan, so chance hardly moves their ratio.
+    let late =
+        (at_top + problem.excess_over(at_top).min(problem.aim())).max(problem.aim().min(1.0 / requests)).min(1.0);
     let by_top = (spare(curve, late) * problem.own_share_of_loss(), late);
     Some(longer(by_allowance, by_top)).filter(|found| found.0 > 0.0).unwrap_or((0.0, at_top))
 }
@@ -80,19 +85,27 @@ fn shared_tail(problem: &Problem, demand: f64) -> f64 {
 
 /// The slowest step at which a quota is a fast enough server for its group's load.
 fn slowest_within(quota: QuotaLoad, problem: &Problem) -> Result<usize> {
-    let speeds = problem.steps.speeds();
-    for (step, speed) in speeds.iter().enumerate().take(problem.steps.top()) {
-        let capacity = quota.cpus * speed;
-        if quota.load <= 0.0 {
-            return Ok(step);
-        }
-        if quota.load < 0.98 * capacity
-            && Queue::new(quota.load, capacity, problem)?.response_tail(capacity * problem.latency) <= problem.aim()
-        {
+    for (step, &speed) in problem.steps.speeds().iter().enumerate().take(problem.steps.top()) {
+        let is_stable = quota.load < 0.98 * quota.cpus * speed;
+        if quota.load <= 0.0 || (is_stable && late_under(quota, speed, problem)? <= problem.aim()) {
             return Ok(step);
         }
     }
     Ok(problem.steps.top())
+}
+
+/// The share of requests that a quota makes late. It is a steady server of its mean capacity, but for two things.
+/// A period's time is granted at its start, so the group runs ahead of that server until the time is used up: its lead
+/// is evenly spread from nothing to the most. And work that comes late in a period may still use the whole grant, so
+/// the backlog matters only at the periods' ends, where it is lower by Siegmund's correction.
+fn late_under(quota: QuotaLoad, speed: f64, problem: &Problem) -> Result<f64> {
+    let capacity = quota.cpus * speed;
+    let queue = Queue::new(quota.load, capacity, problem)?;
+    let most_lead = capacity * quota.period * (1.0 - quota.cpus).max(0.0);
+    let correction = SIEGMUND * (2.0 * quota.load * problem.sizes.residual() * quota.period).sqrt();
+    let leads = [0.125, 0.375, 0.625, 0.875].map(|share| share * most_lead);
+    let late = leads.map(|lead| queue.response_tail(capacity * problem.latency + lead + correction));
+    Ok(late.iter().sum::<f64>() / late.len() as f64)
 }
 
 /// The problem's requests at some load, served in order at a fixed speed.

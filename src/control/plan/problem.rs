@@ -17,6 +17,8 @@ pub struct Problem {
     /// How many of the domain's CPUs carry a load like that.
     pub busy_cpus: f64,
     pub sizes: Sizes,
+    /// The mean time for which a request sleeps between its parts.
+    pub sleep: f64,
     pub bursts: Option<Bursts>,
     pub demand: Demand,
     /// The share of the load that joins a running task unseen.

@@ -49,14 +49,16 @@ pub fn solve(problem: &Problem, budget: &Budget) -> Result<(Ladder, f64)> {
         }
     }
     let table = table(problem, &best);
-    let per_task = table.levels().last().unwrap_or(&0.0) / crowd(problem);
+    let per_task = table.levels().last().unwrap_or(&0.0) / (problem.tuning.aim * crowd(problem));
     Ok((Ladder { table, per_task, free_tasks: 1.0 }, measured_cost(problem, &best)))
 }
 
 /// How many tasks it takes, sharing the top step, to make a request late whose size only the share aimed at exceeds.
-/// So many waiting get the top step before any time is lost, which meets a burst larger than those seen.
+/// Nearly so many get the top step before any time is lost, which meets a burst larger than those seen.
+/// A request in parts has only the time that its sleeps leave, of which a stream of work would leave none.
 fn crowd(problem: &Problem) -> f64 {
-    problem.latency / (problem.sizes.mean() * -problem.aim().ln())
+    let awake = (problem.latency - problem.sleep).max(problem.latency / 2.0);
+    awake / (problem.sizes.mean() * -problem.aim().ln())
 }
 
 /// The cheapest climb from the step `start` that loses at most `lost` seconds.

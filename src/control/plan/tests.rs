@@ -39,6 +39,7 @@ fn problem(load: f64, size: f64, latency: f64, steps: u32) -> Problem {
         interrupt_load: 0.0,
         busy_cpus: 1.0,
         sizes: Sizes { small: size, large: size, large_share: 0.0 },
+        sleep: 0.0,
         bursts: None,
         demand,
         hidden_share: 0.0,
@@ -90,7 +91,7 @@ fn the_budget_is_the_target_less_the_demand_at_the_share_aimed_at() {
 #[test]
 fn no_rule_uses_a_step_at_which_the_load_would_not_fit_its_quota() {
     let free = problem(0.2, 0.002, 0.1, 8);
-    let limited = Problem { quota: Some(QuotaLoad { cpus: 0.4, load: 0.2, throttled_for: 0.0 }), ..free };
+    let limited = Problem { quota: Some(QuotaLoad { cpus: 0.4, period: 0.1, load: 0.2, throttled_for: 0.0 }), ..free };
     for rule in RULES {
         assert!(slowest_speed(&free, rule) < 0.5, "{rule:?}");
         assert!((0.55..1.0).contains(&slowest_speed(&limited, rule)), "{rule:?}");

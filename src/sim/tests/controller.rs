@@ -78,6 +78,20 @@ fn a_load_under_a_quota_gets_a_speed_at_which_it_fits() {
 }
 
 #[test]
+fn quotas_of_any_size_are_fitted_into_under_any_target() {
+    for (seed, (cpus, load)) in (20..).zip([(0.2, 0.08), (0.5, 0.1), (0.5, 0.3), (0.8, 0.4)]) {
+        for (latency, size) in [(50, 1), (100, 1), (100, 5), (500, 5)].map(|(a, b)| (millis(a), millis(b))) {
+            let target = || Scenario::seeded(seed).configure(|config| config.target.latency = latency);
+            for scenario in every_way(|| target().quota(cpus).size(size).load(load, 300 * latency)) {
+                let (run, at_top) = (scenario.run(), scenario.run_under(Contender::Performance));
+                let limit = ALLOWED_LATE.max(2.0 * at_top.outcome.latency.late);
+                assert!(run.outcome.latency.late <= limit, "{load} of {cpus}, {size:?} in {latency:?}\n{run}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_load_that_no_speed_fits_into_its_quota_is_not_said_to_be_held() {
     for scenario in every_way(|| Scenario::seeded(10).quota(0.2).load(0.25, secs(10))) {
         let run = scenario.run();

@@ -33,9 +33,17 @@ def busy_share_up_to(output, khz):
     return sum(micros for step, micros in busy if step <= khz) / sum(micros for _, micros in busy)
 
 
-@pytest.mark.parametrize("kind", ["table", "range", "firmware"])
-def test_a_trickle_runs_slowly_a_computation_fast_and_an_idle_machine_sleeps(binary, kind):
+# What each observer is held to when idle: wake-ups a second, its step, and the seconds for 80 ms of work.
+IDLE_LIMITS = {"events": (2, 600_000, 0.115), "procfs": (10, 1_008_000, 0.18)}
+
+
+@pytest.mark.parametrize(
+    ("kind", "observer"), [("table", "events"), ("table", "procfs"), ("range", "events"), ("firmware", "events")]
+)
+def test_a_trickle_runs_slowly_a_computation_fast_and_an_idle_machine_sleeps(binary, kind, observer):
+    wakeups_per_s, resting_khz, longest_s = IDLE_LIMITS[observer]
     files = {
+        "config.toml": daemon_config() + f'\n[control]\nobserver = "{observer}"\n',
         "trickle": labload_input((i / 20, 0.001) for i in range(100)),
         "long": labload_input([(0, 2.0)]),
         "short": labload_input([(0, 0.08)]),
@@ -49,16 +57,19 @@ echo === first; {cost.SNAPSHOT}
 sleep 20
 echo === last; {cost.SNAPSHOT}
 sleep 10
+echo === rests; for _ in 1 2 3; do sleep 1; read -r khz <$CPU/cpufreq/policy0/scaling_cur_freq; echo $khz; done
+sleep 10
 echo === short; labload short 1
 """
     output = sections(binary, script, files, kind)
     idle = cost.between(output["first"], output["last"])
     figures = (busy_share_up_to(output["trickle"], 816_000), response_s(output["long"]), response_s(output["short"]))
-    print(figures, idle)
+    print(figures, idle, output["rests"].split())
     assert figures[0] >= 0.95
     assert figures[1] <= 2.2
-    assert figures[2] <= 0.18
-    assert idle.wakeups_per_s <= 10
+    assert figures[2] <= longest_s
+    assert idle.wakeups_per_s <= wakeups_per_s
+    assert sorted(map(int, output["rests"].split()))[1] <= resting_khz
     assert idle.resident_mb <= 12
 
 
