@@ -19,7 +19,9 @@ impl TakenPolicy {
     pub fn set(&self, frequency: KiloHertz) -> Result<(), CalibrateError> {
         let mut actuator = self.actuator.lock();
         actuator.forget();
-        actuator.set(frequency).map_err(|error| self.failure(format!("cannot set {frequency}: {error}")))
+        actuator.set(frequency).map_err(|error| self.failure(format!("cannot set {frequency}: {error}")))?;
+        actuator.hasten();
+        Ok(())
     }
 
     fn failure(&self, problem: String) -> CalibrateError {
@@ -71,6 +73,7 @@ impl TakenPolicies {
             return Err(member.failure("its CPUs, its driver or its boost changed during the measurement".into()));
         }
         let mut actuator = member.actuator.lock();
+        actuator.is_busy = true;
         actuator.refresh(false).map_err(|error| member.failure(format!("cannot set its frequency: {error}")))?;
         Ok(actuator.limits(reading.min, reading.max))
     }

@@ -62,8 +62,8 @@ fn about_work(group: &Group, rows: &[Row]) -> Vec<String> {
     let usual = rates[rates.len() / 2];
     let slow = steps_where(&rows, |row| per_mhz(row) < (1.0 - TOLERANCE) * usual).map(|steps| {
         format!(
-            "less work than the frequency promises at {steps}; if heat or a power limit throttles the CPU there, \
-             cool it or lower limits.max_frequency"
+            "less work than the frequency promises at {steps}; if heat, a power limit or the energy preference \
+             holds the CPU back there, lift that or lower limits.max_frequency"
         )
     });
     let fast = steps_where(&rows, |row| per_mhz(row) > (1.0 + TOLERANCE) * usual)

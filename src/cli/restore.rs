@@ -19,7 +19,7 @@ pub struct Args {
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     let PathArgs { sysfs, procfs, state_dir, .. } = &args.paths;
     let state = StateDir::open(state_dir, procfs).map_err(|error| Failure::Other(error.to_string()))?;
-    let mut takeover = Takeover::new(Cpufreq::new(sysfs), state);
+    let mut takeover = Takeover::new(Cpufreq::for_governing(sysfs, procfs), state);
     if args.unpin {
         takeover.unpin_all();
     }

@@ -1,6 +1,6 @@
 //! All that is followed of one CPU.
 
-use super::estimate::{Average, BurstEstimator, Interrupts};
+use super::estimate::{Average, BurstEstimator, Interrupts, RealTime};
 use super::observe::{Activity, BusyPeriods, DryRun, EventReader, Interval, Stretch};
 use super::tuning::Tuning;
 
@@ -12,6 +12,7 @@ const SATURATED_TARGETS: f64 = 10.0;
 #[derive(Clone, Copy, Debug)]
 pub struct Conditions {
     pub speed: f64,
+    pub is_at_top: bool,
     /// The speed at which it really ran, if that is known to differ.
     pub actual_speed: Option<f64>,
     /// The top step's share of the hardware's top speed.
@@ -31,6 +32,7 @@ pub struct Cpu {
     pub bursts: BurstEstimator,
     pub busy_periods: BusyPeriods,
     pub events: EventReader,
+    pub real_time: RealTime,
     /// Seconds since it was busy for a good part of an interval, as one that a migrating task visits is.
     pub since_visit: f64,
     /// Seconds of its present busy period that it has spent at the top step.
@@ -60,12 +62,13 @@ impl Cpu {
     /// Takes in an interval that ran at `speed`.
     pub fn take_in(&mut self, activity: Option<Activity>, speed: f64, conditions: &Conditions) {
         let &Conditions { top_speed, latency, tuning, .. } = conditions;
+        let is_at_top = speed >= 1.0 || (conditions.is_at_top && speed >= conditions.speed);
         self.activity = activity;
         let Some(Activity { wall, busy, arrivals, busy_for, .. }) = activity else { return };
         self.load.add(busy * speed * top_speed, wall, tuning.load_memory_secs);
         self.bursts.add(arrivals, wall, latency / 2.0, &tuning);
         self.since_visit = if busy >= wall / 4.0 { 0.0 } else { self.since_visit + wall };
-        self.at_top_for = (self.at_top_for + if speed >= 1.0 { wall } else { 0.0 }).min(busy_for);
+        self.at_top_for = (self.at_top_for + if is_at_top { wall } else { 0.0 }).min(busy_for);
     }
 
     pub fn is_saturated(&self, latency: f64) -> bool {

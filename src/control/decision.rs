@@ -19,6 +19,10 @@ pub enum Reason {
     NoPlan,
     /// Samples are too far apart for the target, so the CPU runs fast.
     TargetTooTight,
+    /// A real-time task is at work.
+    RealTime,
+    /// The plan's step is lower, but the ceiling was lowered only a moment ago.
+    Sparing,
     /// A cgroup's quota is holding work back.
     Throttled,
     /// The load leaves no time to spare.
@@ -55,6 +59,8 @@ impl fmt::Display for Reason {
         match self {
             Self::NoPlan => f.write_str("no plan is in force"),
             Self::TargetTooTight => f.write_str("the target is too tight for the sampling period"),
+            Self::RealTime => f.write_str("a real-time task is at work"),
+            Self::Sparing => f.write_str("the ceiling is lowered only sparingly"),
             Self::Throttled => f.write_str("a cgroup keeps running out of its quota"),
             Self::Saturated => f.write_str("the load leaves no time to spare"),
             Self::LongBusyPeriod(age) => write!(f, "a long busy period, {:.0} ms so far", ms(age)),

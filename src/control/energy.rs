@@ -36,12 +36,16 @@ impl EnergyTotals {
         }
     }
 
-    /// Adds `wall` seconds at `step`, in which `cpus` CPUs were `busy` seconds busy in all.
-    pub fn add(&mut self, steps: &EfficientSteps, step: usize, is_planned: bool, wall: f64, cpus: usize, busy: f64) {
+    /// Adds `busy` seconds at a step that the plan chose, or did not.
+    pub fn add_busy(&mut self, busy: f64, is_planned: bool) {
         self.busy_secs += busy;
         self.planned_secs += if is_planned { busy } else { 0.0 };
-        let (idling, work) = (steps.idle_watts * wall * cpus as f64, busy * steps.speeds()[step]);
-        self.joules += idling + work * steps.joules_per_work(step);
+    }
+
+    /// Adds `wall` seconds at `step`, in which `cpus` CPUs were `busy` seconds busy in all, at `speed`.
+    pub fn add(&mut self, steps: &EfficientSteps, step: usize, speed: f64, wall: f64, cpus: usize, busy: f64) {
+        let (idling, work) = (steps.idle_watts * wall * cpus as f64, busy * speed);
+        self.joules += idling + work * steps.joules_per_work(steps.at_least(speed));
         self.joules_at_top += idling + work * steps.joules_per_work(steps.top());
         if let Ok(place) = self.seconds_at.binary_search_by_key(&steps.frequencies()[step], |entry| entry.0) {
             self.seconds_at[place].1 += wall;

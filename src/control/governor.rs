@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::controller::{Controller, MachineState};
 use super::decision::Decision;
 use super::estimate::Quotas;
-use super::notices::Notice;
+use super::notices::{FirstToTell, Notice};
 use super::observe::{BusyPeriod, Migration, ProcfsObserver, Sampling, Source};
 use super::plan::{PlanReply, PlanRequest};
 use super::report::Report;
@@ -36,6 +36,7 @@ pub struct Governor {
     previous_at: Option<Duration>,
     since_ticks: f64,
     dropped_runs: u64,
+    first_to_tell: FirstToTell,
     /// Where the searches for a request and for a notice go on, so that each is linear in a sample.
     next_request: usize,
     next_notice: usize,
@@ -87,7 +88,7 @@ impl Governor {
             (None, false) => Source::Ticks,
         };
         let Some(wall) = wall else { return &self.decisions };
-        self.since_ticks = if self.since_ticks >= TICKS_SECS { 0.0 } else { self.since_ticks + wall };
+        self.since_ticks = wall + if self.since_ticks >= TICKS_SECS { 0.0 } else { self.since_ticks };
         let migration = self.add_up_the_machine(sample, wall);
 
         let (awake, has_events, is_idle) = (self.awake_period(), sample.events.is_some(), self.sampling.is_idle());
@@ -144,12 +145,14 @@ impl Governor {
     pub fn period(&self) -> Duration {
         let (slowest, controllers) = (self.sampling.slowest(), || self.controllers.iter());
         let is_polled = self.sampling.source != Source::Events || controllers().any(Controller::needs_polling);
-        duration_from_secs(match self.awake_period().filter(|_| is_polled && !self.sampling.is_idle()) {
+        let period = match self.awake_period().filter(|_| is_polled && !self.sampling.is_idle()) {
             // There is no faster step to go to, and every sample takes time from the computation.
             Some(period) if controllers().all(Controller::is_saturated) => (AT_TOP_STRETCH * period).min(slowest),
             Some(period) => period,
             None => slowest,
-        })
+        };
+        let due = controllers().filter_map(Controller::look_again_in).filter(|_| !is_polled);
+        duration_from_secs(due.fold(period, f64::min))
     }
 
     /// With events: the least time from the last sample to one that the kernel asks for.
@@ -177,6 +180,31 @@ impl Governor {
         }
     }
 
+    /// Tells whether procfs shows real-time work that may run in a domain. Events show it by themselves.
+    pub fn set_real_time(&mut self, index: usize, has_real_time: bool) {
+        if let Some(controller) = self.controllers.get_mut(index) {
+            controller.has_polled_real_time = has_real_time;
+        }
+    }
+
+    /// Measures the speed of a domain that is held only by a ceiling. To be called between a `step` and its writes.
+    /// The frequency is only `read` while a task is running there.
+    pub fn measure_speed(&mut self, index: usize, read: impl FnOnce() -> Option<KiloHertz>) {
+        let controller = &mut self.controllers[index];
+        if let Some(frequency) = controller.is_running().then(read).flatten() {
+            controller.add_frequency(frequency);
+        }
+    }
+
+    /// Whether a CPU of a domain was busy at the last sample, and for most of the time before it.
+    pub fn is_busy(&self, index: usize) -> bool {
+        self.controllers[index].is_busy()
+    }
+
+    pub fn decision(&self, index: usize) -> Decision {
+        self.decisions[index]
+    }
+
     /// Whether the next sample needs `/proc/stat`'s per-CPU lines, which are dear to read.
     pub fn wants_ticks(&self) -> bool {
         self.since_ticks >= TICKS_SECS || !(self.sampling.source == Source::Events || self.procfs.is_exact())
@@ -196,7 +224,9 @@ impl Governor {
 
     /// The next change of state to log. Allocates only when there is one.
     pub fn take_notice(&mut self) -> Option<Notice> {
-        next(&mut self.controllers, &mut self.next_notice, Controller::take_notice)
+        let now = self.previous_at.unwrap_or_default().as_secs_f64();
+        std::iter::from_fn(|| next(&mut self.controllers, &mut self.next_notice, Controller::take_notice))
+            .find(|notice| self.first_to_tell.allows(notice, now))
     }
 
     /// Changes a domain's steps, target or rule, keeping what is known of its load and its

@@ -4,6 +4,7 @@ use super::guard::Verdict;
 use super::plan::Planning;
 use crate::config::{Rule, Target};
 use crate::queueing::Error;
+use crate::units::KiloHertz;
 
 /// Seconds after a warning for which the same one is not given again. Every compiler run saturates
 /// a CPU for a while.
@@ -15,8 +16,36 @@ const START_UP_SECS: f64 = 1.0;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Notice {
     pub domain: usize,
-    pub is_warning: bool,
+    news: News,
     pub message: String,
+}
+
+impl Notice {
+    pub fn is_warning(&self) -> bool {
+        matches!(self.news, News::Trouble(..))
+    }
+}
+
+/// Lets only the first of a large machine's domains tell of each trouble, and of its end.
+#[derive(Clone, Debug, Default)]
+pub struct FirstToTell {
+    /// For each kind of trouble, the domain that told of it and when, in seconds.
+    told: [Option<(usize, f64)>; 5],
+}
+
+impl FirstToTell {
+    pub fn allows(&mut self, notice: &Notice, now: f64) -> bool {
+        match notice.news {
+            News::Trouble(trouble, _) => {
+                let told = &mut self.told[trouble as usize];
+                let is_first = told.is_none_or(|(domain, at)| domain == notice.domain || now >= at + REPEAT_SECS);
+                *told = if is_first { Some((notice.domain, now)) } else { *told };
+                is_first
+            }
+            News::Recovered(trouble) => self.told[trouble as usize].is_some_and(|(domain, _)| domain == notice.domain),
+            News::Rule(_) => true,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +60,7 @@ enum Trouble {
 #[derive(Clone, Debug, PartialEq)]
 enum News {
     Trouble(Trouble, Option<Error>),
-    Recovered,
+    Recovered(Trouble),
     Rule(Rule),
 }
 
@@ -69,7 +98,7 @@ impl Notices {
                 self.trouble = trouble;
                 self.news = Some(News::Trouble(new, failure.cloned()));
             }
-            (None, _) if self.trouble.take().is_some() => self.news = Some(News::Recovered),
+            (None, _) if self.trouble.is_some() => self.news = self.trouble.take().map(News::Recovered),
             (_, Some(new)) if rule != self.rule => {
                 self.rule = rule;
                 self.news = Some(News::Rule(new));
@@ -78,12 +107,20 @@ impl Notices {
         }
     }
 
-    pub fn take(&mut self, domain: usize, target: &Target) -> Option<Notice> {
+    pub fn take(&mut self, domain: usize, target: &Target, held_back_to: Option<KiloHertz>) -> Option<Notice> {
         let news = self.news.take()?;
         let latency = target.latency;
+        let is_slow = matches!(news, News::Trouble(Trouble::OutOfReach | Trouble::Saturated | Trouble::Missed, _));
+        if let Some(frequency) = held_back_to.filter(|_| is_slow) {
+            let message = format!(
+                "the {latency:?} target may be missed, as the firmware chooses {frequency} even with the ceiling lifted; \
+                 look at energy_performance_preference, max_perf_pct and the cooling"
+            );
+            return Some(Notice { domain, news, message });
+        }
         let message = match &news {
             News::Rule(rule) => format!("following the {} rule", rule.name()),
-            News::Recovered => format!("the {latency:?} target is being planned for again"),
+            News::Recovered(_) => format!("the {latency:?} target is being planned for again"),
             News::Trouble(Trouble::TooTight, _) => format!(
                 "the {latency:?} target is too tight for the sampling period, so the CPU runs fast; \
                  raise [target] latency to save energy"
@@ -102,6 +139,6 @@ impl Notices {
                 format!("no plan could be solved, so the CPU runs fast until one can: {cause}")
             }
         };
-        Some(Notice { domain, is_warning: matches!(news, News::Trouble(..)), message })
+        Some(Notice { domain, news, message })
     }
 }

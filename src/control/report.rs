@@ -14,8 +14,10 @@ pub struct Report {
     pub target: Target,
     pub decision: Decision,
     pub verdict: Verdict,
-    /// Work waiting on the most backlogged CPU, as far as it can be inferred.
-    pub backlog: Duration,
+    /// Work waiting on the most backlogged CPU, as far as it can be inferred. A saturated CPU shows none of it.
+    pub backlog: Option<Duration>,
+    /// The frequency that is chosen for a busy CPU with our ceiling lifted, if that is well below the ceiling.
+    pub held_back_to: Option<KiloHertz>,
     /// The age of the busy period, or of an older request in it, that has lost the most time.
     pub oldest: Duration,
     /// Arriving work as a share of what one CPU does at the top frequency.

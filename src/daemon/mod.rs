@@ -13,6 +13,7 @@
 //! `threads` has these, `policies` what is being done about each cpufreq policy, and `status` what clients are told.
 
 mod error;
+mod late_driver;
 mod options;
 mod policies;
 mod profile;
@@ -21,6 +22,7 @@ mod systemd;
 mod threads;
 
 pub use error::ServiceError;
+pub use late_driver::await_driver;
 pub use options::Options;
 pub use profile::configured_profiles;
 pub use status::{

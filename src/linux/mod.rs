@@ -17,15 +17,17 @@ mod time;
 
 pub use attribute::FileError;
 pub use cgroups::{NEAR_FOR, Priority, QuotaMonitor};
-pub use cpufreq::{Backend, Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
-pub use diagnose::{Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence};
+pub use cpufreq::{Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
+pub use diagnose::{
+    Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence, is_booting,
+};
 pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
 #[cfg(feature = "unstable-internals")]
 pub use events::parts as event_parts;
 pub use events::{EventReader, Hooks, NoEvents, ObserverReport, Support, drop_privilege, load_events};
 pub use note::Note;
-pub use procfs::{Continuity, ProcReader};
-pub use scheduling::{confine, set_real_time};
+pub use procfs::{Continuity, ProcReader, RealTimeThreads};
+pub use scheduling::{Urgency, confine, set_urgency};
 pub use takeover::{StateDir, StateError, Takeover};
 pub use time::{monotonic, process_cpu_time, thread_cpu_time, time_suspended};
 

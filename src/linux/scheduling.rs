@@ -2,17 +2,40 @@
 
 use nix::libc;
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::sys::resource::{Resource, getrlimit, rlim_t};
 use nix::unistd::Pid;
 
-/// Moves the calling thread to the lowest real-time priority, or back. Returns whether it was allowed.
-///
-/// An ordinary thread samples late just when a queue builds up, since it has to queue too.
-pub fn set_real_time(is_real_time: bool) -> bool {
+/// The highest real-time priority is the kernel's own.
+const HIGH_PRIORITY: rlim_t = 98;
+
+/// How a thread ranks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Urgency {
+    Ordinary,
+    /// Before ordinary threads, which would delay it just when a queue builds up, and after all real-time work.
+    AheadOfOrdinary,
+    /// Before real-time work too, as far as that is allowed. Such work could otherwise keep a slow CPU to itself.
+    AheadOfRealTime,
+}
+
+/// Sets the calling thread's rank. Returns whether it may be a real-time thread at all, if it asks to be.
+pub fn set_urgency(urgency: Urgency) -> bool {
+    match urgency {
+        Urgency::Ordinary => set_priority(0),
+        Urgency::AheadOfOrdinary => set_priority(1),
+        Urgency::AheadOfRealTime => {
+            let allowed = || getrlimit(Resource::RLIMIT_RTPRIO).map_or(1, |(soft, _)| soft.clamp(1, HIGH_PRIORITY));
+            set_priority(HIGH_PRIORITY) || set_priority(allowed())
+        }
+    }
+}
+
+fn set_priority(priority: rlim_t) -> bool {
     // SAFETY: the parameters are a plain C structure that outlives the call, and the thread is our own.
     unsafe {
         let mut parameters: libc::sched_param = std::mem::zeroed();
-        parameters.sched_priority = i32::from(is_real_time);
-        let policy = if is_real_time { libc::SCHED_FIFO } else { libc::SCHED_OTHER };
+        parameters.sched_priority = priority as _;
+        let policy = if priority > 0 { libc::SCHED_FIFO } else { libc::SCHED_OTHER };
         libc::pthread_setschedparam(libc::pthread_self(), policy, &raw const parameters) == 0
     }
 }

@@ -21,6 +21,8 @@ pub struct Step {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Clock {
     pub steps: Steps,
+    /// The frequency at which the top step really runs, if it is known to boost beyond its label.
+    pub boosted: Option<KiloHertz>,
     pub curve: PowerCurve,
     pub power_source: PowerSource,
     /// Power of one idle CPU.
@@ -31,20 +33,23 @@ impl Clock {
     /// Prices `steps` by the table in `power` or, if that is empty, by the generic curve.
     pub fn new(steps: Steps, power: &Power) -> Self {
         let (curve, power_source) = match &power.table[..] {
-            [] => (PowerCurve::Generic { top: steps.top() }, PowerSource::Generic),
+            [] => (PowerCurve::Generic { top: steps.top(), knee: None }, PowerSource::Generic),
             table => (PowerCurve::Table(table.to_vec()), PowerSource::Configured),
         };
-        Self { steps, curve, power_source, idle_watts: power.idle_watts }
+        Self { steps, boosted: None, curve, power_source, idle_watts: power.idle_watts }
     }
 
     /// Prices one frequency. A turbo entry is labelled as barely faster than the base, so unless its
     /// power is listed it is priced by the work that it really does. It would otherwise look free.
+    /// A step whose true speed is known has the price of that speed.
     pub fn step(&self, frequency: KiloHertz) -> Step {
-        let is_turbo = self.steps.top_is_turbo() && frequency == self.steps.top();
-        let watts = if is_turbo && !self.curve.listed_frequencies().contains(&frequency) {
-            self.curve.watts_at(KiloHertz((f64::from(frequency.0) * TURBO_GAIN) as u32)) / TURBO_GAIN
-        } else {
-            self.curve.watts_at(frequency)
+        let is_unlisted_top = frequency == self.steps.top() && !self.curve.listed_frequencies().contains(&frequency);
+        let watts = match self.boosted {
+            Some(speed) if is_unlisted_top => self.curve.watts_at(speed),
+            None if is_unlisted_top && self.steps.top_is_turbo() => {
+                self.curve.watts_at(KiloHertz((f64::from(frequency.0) * TURBO_GAIN) as u32)) / TURBO_GAIN
+            }
+            _ => self.curve.watts_at(frequency),
         };
         Step { frequency, watts }
     }

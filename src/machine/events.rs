@@ -35,6 +35,8 @@ pub struct CpuEvents {
     pub age: Duration,
     /// What that has lost. The busy period counts because its backlog delays the requests that join it.
     pub lost: Duration,
+    /// How long ago a real-time task was last running here, if one ever was.
+    pub since_real_time: Option<Duration>,
 }
 
 /// A run that has ended.
@@ -96,4 +98,13 @@ pub struct Watch {
     pub lost: (Duration, Duration),
     /// ...or [`CpuEvents::runnable`] is outside this one. Both include the first end and leave out the second.
     pub runnable: (u32, u32),
+    /// Whether it is also woken when a real-time task runs there.
+    pub real_time: bool,
+}
+
+impl Watch {
+    /// For a CPU at its top speed, which never wakes the daemon.
+    pub fn nothing(latency: Duration) -> Self {
+        Self { speed: 1.0, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX), real_time: false }
+    }
 }

@@ -1,5 +1,6 @@
 //! What a real machine and a simulated one have in common: samples, clock domains and the price of a step.
 
+mod backend;
 mod busy_time;
 mod clock;
 mod domain;
@@ -9,6 +10,7 @@ mod quota;
 mod sample;
 mod steps;
 
+pub use backend::Backend;
 pub use busy_time::BusyMeter;
 pub use clock::{Clock, Step};
 pub use domain::Domain;

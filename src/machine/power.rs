@@ -14,6 +14,8 @@ pub enum PowerCurve {
     Generic {
         /// The hardware's top frequency.
         top: KiloHertz,
+        /// The highest frequency that needs no more than the least voltage, if the driver tells it.
+        knee: Option<KiloHertz>,
     },
 }
 
@@ -38,8 +40,9 @@ impl PowerCurve {
     pub fn watts_at(&self, frequency: KiloHertz) -> f64 {
         let ratio = |to: KiloHertz| frequency.mhz() / to.mhz().max(f64::MIN_POSITIVE);
         match self {
-            Self::Generic { top } => {
-                let above_knee = ((ratio(*top) - VOLTAGE_KNEE) / (1.0 - VOLTAGE_KNEE)).max(0.0);
+            Self::Generic { top, knee } => {
+                let knee = knee.filter(|knee| knee < top).map_or(VOLTAGE_KNEE, |knee| knee.mhz() / top.mhz());
+                let above_knee = ((ratio(*top) - knee) / (1.0 - knee)).max(0.0);
                 ratio(*top) * (VOLTAGE_FLOOR + (1.0 - VOLTAGE_FLOOR) * above_knee).powi(2)
             }
             Self::Table(points) => {

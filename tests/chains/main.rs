@@ -2,6 +2,7 @@
 
 mod allocation;
 mod cap;
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the tests of the command use the rest"))]
 mod cases;
 #[cfg(feature = "cli")]
 mod command;

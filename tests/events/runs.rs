@@ -10,7 +10,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use fluidfreq::internals::linux::{Support, load_events, monotonic, set_real_time};
+use fluidfreq::internals::linux::{Support, Urgency, load_events, monotonic, set_urgency};
 use fluidfreq::internals::machine::{Events, Progress, Watch};
 use nix::poll::{PollFd, PollFlags, ppoll};
 use serde_json::json;
@@ -24,12 +24,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err("usage: runs SPEED LOST_MS COMMAND...".into());
     };
     let (speed, lost) = (speed.parse()?, (Duration::ZERO, Duration::from_millis(lost_ms.parse()?)));
-    let watch = Watch { speed, latency: Duration::from_millis(100), lost, runnable: (0, u32::MAX) };
+    let watch = Watch { speed, lost, ..Watch::nothing(Duration::from_millis(100)) };
     let (_hooks, mut reader) = load_events(&Support::find(Path::new("/sys"), Path::new("/proc"))?)?;
     let (mut events, mut readings) = (reader.blank(), Vec::new());
     reader.tell(monotonic(), (0..events.cpus.len()).map(|cpu| (cpu, watch)));
     let mut child = Command::new(program).args(rest).spawn()?;
-    set_real_time(true);
+    set_urgency(Urgency::AheadOfOrdinary);
     let mut is_over = false;
     while !is_over {
         let mut kernel = [PollFd::new(reader.listen(monotonic() + LEAST_PERIOD), PollFlags::POLLIN)];

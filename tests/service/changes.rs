@@ -15,8 +15,7 @@ fn another_governor_makes_it_step_back_once_and_is_left_at_exit() {
     machine.set(0, "scaling_governor", "ondemand");
     machine.set(1, "scaling_governor", "performance");
     daemon.await_log("chose the ondemand governor");
-    machine.await_value(1, "scaling_min_freq", "408000");
-    assert_eq!(machine.get(1, "scaling_max_freq"), "1800000");
+    machine.await_value(1, "scaling_max_freq", "1800000");
     // Two more surveys, each seen by its repair of the policy that is still governed.
     for _ in 0..2 {
         machine.set(2, "scaling_setspeed", "0");
@@ -25,6 +24,23 @@ fn another_governor_makes_it_step_back_once_and_is_left_at_exit() {
     daemon.end(SIGTERM);
     assert_eq!(daemon.log().matches("chose the ondemand governor").count(), 1);
     assert_eq!([0, 1, 2].map(|it| machine.get(it, "scaling_governor")), ["ondemand", "performance", "schedutil"]);
+}
+
+#[test]
+fn it_governs_again_when_its_governor_is_written_back_and_names_the_rival() {
+    let machine = Machine::with_cpus(1);
+    machine.pin_to(600);
+    let mut daemon = machine.start();
+    machine.write("usr/lib/udev/rules.d/60-x.rules", "KERNEL==\"cpu*\", ATTR{cpufreq/scaling_governor}=\"ondemand\"");
+    machine.set(0, "scaling_governor", "ondemand");
+    daemon.await_log("the udev rule 60-x.rules writes a governor");
+    machine.set(0, "scaling_setspeed", "1800000");
+    machine.set(0, "scaling_governor", "userspace");
+    machine.await_value(0, "scaling_setspeed", "600000");
+    machine.set(0, "scaling_governor", "performance");
+    assert_eq!((daemon.end(SIGTERM), &*machine.get(0, "scaling_governor")), (Some(0), "performance"));
+    machine.set(0, "scaling_governor", "userspace");
+    assert_eq!(machine.run(&["restore"]).stdout, "policy0: restored schedutil\n");
 }
 
 #[test]
@@ -91,19 +107,6 @@ fn a_new_driver_is_taken_over_and_gets_its_own_settings_back() {
     machine.await_value(0, "scaling_max_freq", "600000");
     assert_eq!(daemon.end(SIGTERM), Some(0));
     assert_eq!(["scaling_governor", "scaling_max_freq"].map(|file| machine.get(0, file)), ["performance", "1800000"]);
-}
-
-#[test]
-fn requests_without_effect_are_reported_once() {
-    let machine = Machine::with_cpus(1);
-    machine.set(0, "scaling_cur_freq", "408000");
-    machine.pin_to(1800);
-    let mut daemon = machine.start();
-    daemon.await_log("requests have no effect: it runs at 408 MHz");
-    machine.set(0, "scaling_setspeed", "0");
-    machine.await_value(0, "scaling_setspeed", "1800000");
-    daemon.end(SIGTERM);
-    assert_eq!(daemon.log().matches("requests have no effect: it runs").count(), 1);
 }
 
 #[test]

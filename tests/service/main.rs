@@ -5,6 +5,7 @@ pub mod support;
 
 mod changes;
 mod check;
+mod hardware;
 mod lifecycle;
 mod machines;
 mod recovery;

@@ -46,7 +46,8 @@ impl Bytes<'_> {
         };
         let rule = self.among(&[Rule::Auto, Rule::Thresholds, Rule::Switching, Rule::Ramp]);
         let full_speed = KiloHertz(khz + self.among(&[0, 0, 600_000]));
-        Domain { cpus, steps, full_speed, idle_watts, is_in_watts: true, target, rule }
+        let (boosted, backend) = Default::default();
+        Domain { cpus, steps, full_speed, boosted, idle_watts, is_in_watts: true, target, rule, backend }
     }
 
     fn any_counter(&mut self) -> u64 {

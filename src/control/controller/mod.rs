@@ -2,6 +2,7 @@
 
 mod problem;
 mod report;
+mod speed;
 mod watch;
 
 use rand::SeedableRng;
@@ -11,13 +12,13 @@ use super::cpu::{Conditions, Cpu};
 use super::decide::Situation;
 use super::decision::{Decision, Reason};
 use super::energy::EnergyTotals;
-use super::estimate::{Bursts, Demand, QuotaLoad, SizeEstimator};
+use super::estimate::{Bursts, Demand, MeasuredSpeeds, QuotaLoad, SizeEstimator};
 use super::guard::{Guard, Verdict};
 use super::notices::{Notice, Notices};
 use super::observe::{BusyPeriod, ProcfsObserver, Stretch};
 use super::plan::{EfficientSteps, Planning, View};
 use super::tuning::Tuning;
-use crate::machine::{Domain, Run, Sample};
+use crate::machine::{Class, Domain, Run, Sample};
 use crate::units::KiloHertz;
 
 /// Seconds between looks at the estimates.
@@ -26,6 +27,9 @@ const ESTIMATE_SECS: f64 = 0.1;
 /// to this many times the usual, where it takes longer to see that many.
 const TAIL_REQUESTS: f64 = 25.0;
 const LONGEST_MEMORY: f64 = 10.0;
+
+/// The least seconds from one lowering of a ceiling to the next.
+const LOWERING_SECS: f64 = 0.1;
 
 /// What the whole machine tells each domain before it decides.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +53,9 @@ pub struct Controller {
     pub cpus: Vec<Cpu>,
     pub planning: Planning,
     pub actual_frequency: Option<KiloHertz>,
+    /// Whether procfs has shown real-time work that may run here.
+    pub has_polled_real_time: bool,
+    speeds: MeasuredSpeeds,
     demand: Demand,
     sizes: SizeEstimator,
     guard: Guard,
@@ -62,7 +69,10 @@ pub struct Controller {
     /// Whether requests may have been held up out of sight since then.
     pub was_blind: bool,
     view: View,
+    /// The step that was decided, the one that it replaces, and the seconds since one was lower than the last.
     step: usize,
+    previous_step: usize,
+    since_lowered: f64,
     reason: Reason,
 }
 
@@ -77,6 +87,8 @@ impl Controller {
             cpus: domain.cpus.iter().copied().map(Cpu::new).collect(),
             planning: Planning::default(),
             actual_frequency: None,
+            has_polled_real_time: false,
+            speeds: MeasuredSpeeds::under(steps.speeds()),
             demand: Demand::default(),
             sizes: SizeEstimator::default(),
             guard: Guard::new(domain.target.latency.as_secs_f64(), domain.target.allowed_late()),
@@ -89,6 +101,8 @@ impl Controller {
             was_blind: false,
             view: View::default(),
             step: steps.top(),
+            previous_step: steps.top(),
+            since_lowered: LOWERING_SECS,
             reason: Reason::NoPlan,
             steps,
             domain,
@@ -129,11 +143,6 @@ impl Controller {
         self.domain.target.latency.as_secs_f64()
     }
 
-    /// The decided step's share of the top step's speed.
-    pub fn speed(&self) -> f64 {
-        self.steps.speeds()[self.step]
-    }
-
     pub fn decision(&self) -> Decision {
         Decision { frequency: self.steps.frequencies()[self.step], reason: self.reason }
     }
@@ -141,21 +150,26 @@ impl Controller {
     /// Takes in the `wall` seconds before `sample`, which ran under the last decision, or only a baseline.
     pub fn observe(&mut self, sample: &Sample, procfs: &ProcfsObserver, wall: Option<f64>) {
         let (conditions, has_events) = (self.conditions(), sample.events.is_some());
-        let Conditions { speed, actual_speed, top_speed, latency, tuning } = conditions;
+        let Conditions { speed, actual_speed, top_speed, latency, tuning, .. } = conditions;
         let (mut view, mut busy, mut online) = (View::default(), 0.0, 0);
         for index in 0..self.cpus.len() {
             let cpu = &mut self.cpus[index];
             let (tasks_before, was_saturated) = (cpu.activity.map_or(0.0, |it| it.tasks), cpu.is_saturated(latency));
             let ended = if let Some(events) = &sample.events {
                 let activity = events.cpus.get(cpu.number).and_then(|now| cpu.events.read(now, wall));
+                let since_real_time = events.cpus.get(cpu.number).and_then(|now| now.since_real_time);
+                cpu.real_time
+                    .advance(wall.unwrap_or(0.0), since_real_time.map_or(f64::INFINITY, |it| it.as_secs_f64()));
                 cpu.take_in(activity, actual_speed.unwrap_or(speed), &conditions);
                 None
             } else {
                 cpu.poll(procfs.interval(cpu.number), &conditions)
             };
             let Some(activity) = cpu.activity else { continue };
-            let ticks = sample.cpus.get(cpu.number).and_then(|counters| Some(counters.ticks?.interrupts));
-            cpu.interrupts.advance(activity.wall, speed * top_speed, ticks, tuning.load_memory_secs);
+            let ticks = sample.cpus.get(cpu.number).and_then(|counters| counters.ticks);
+            // A dry run's activity is that of the speed which it would have set.
+            let real_busy = procfs.interval(cpu.number).filter(|_| !has_events).map_or(activity.busy, |real| real.busy);
+            cpu.interrupts.advance(activity.wall, real_busy, speed * top_speed, ticks, tuning.load_memory_secs);
             if activity.lost >= view.lost {
                 (view.lost, view.age) = (activity.lost, activity.age);
             }
@@ -172,14 +186,19 @@ impl Controller {
         // Events time what really ran. In a dry run that is more or less than the decided step would have taken.
         let busy = actual_speed.filter(|_| has_events).map_or(busy, |actual| busy * actual / speed);
         self.view = View { served: busy * speed, ..view };
-        self.energy.add(&self.steps, self.step, self.reason.is_planned(), wall, online, busy);
+        self.energy.add(&self.steps, self.step, speed, wall, online, busy);
+        self.energy.add_busy(busy, self.reason.is_planned());
         self.since_estimate += wall;
+        self.since_lowered += wall;
     }
 
     /// Takes in a run that ended on the CPU with this `index` in `cpus`. Call it before `observe`.
     pub fn add_run(&mut self, run: &Run, index: usize) {
-        let latency = self.latency_secs();
-        self.add_stretch(&Stretch::of_run(run, latency), index, self.cpus[index].is_saturated(latency));
+        // Real-time work has deadlines of its own, and its many short runs would dilute the late share.
+        if run.class != Class::RealTime {
+            let latency = self.latency_secs();
+            self.add_stretch(&Stretch::of_run(run, latency), index, self.cpus[index].is_saturated(latency));
+        }
     }
 
     fn add_stretch(&mut self, stretch: &Stretch, cpu: usize, was_saturated: bool) {
@@ -198,7 +217,9 @@ impl Controller {
     pub fn decide(&mut self, machine: &MachineState) -> Decision {
         let latency = self.latency_secs();
         let throttled_for = machine.quota.map_or(0.0, |quota| quota.throttled_for);
-        self.was_blind |= throttled_for > 0.0 && !machine.has_events;
+        // A request that hops between CPUs is in no one CPU's busy period.
+        let has_long_hop = machine.migration.is_some_and(|it| it.age > latency);
+        self.was_blind |= has_long_hop || (throttled_for > 0.0 && !machine.has_events);
         if self.since_estimate >= ESTIMATE_SECS {
             self.reconsider(machine);
         }
@@ -215,8 +236,14 @@ impl Controller {
             is_too_tight: machine.delay.is_none(),
             is_unwatched: machine.is_idle && !machine.has_events,
             is_throttled: throttled_for > latency,
+            has_real_time: self.has_polled_real_time || self.cpus.iter().any(|cpu| cpu.real_time.is_active()),
+            may_lower: !self.domain.backend.writes_ceiling() || self.since_lowered >= LOWERING_SECS,
         };
+        self.previous_step = self.step;
         (self.step, self.reason) = situation.choose_step(&mut self.rng);
+        if self.step < self.previous_step {
+            self.since_lowered = 0.0;
+        }
         self.decision()
     }
 
@@ -241,7 +268,7 @@ impl Controller {
     }
 
     pub fn take_notice(&mut self) -> Option<Notice> {
-        self.notices.take(self.index, &self.domain.target)
+        self.notices.take(self.index, &self.domain.target, self.held_back_to())
     }
 
     /// "Held" also needs the plan not to expect otherwise.
@@ -277,22 +304,5 @@ impl Controller {
     fn bursts(&self) -> Option<Bursts> {
         let visible = 1.0 - self.sizes.hidden_share();
         Some(self.busiest()?.bursts.bursts()?.scaled(visible)).filter(|bursts| bursts.height > 1.01)
-    }
-
-    /// The top step's share of the hardware's top speed.
-    fn top_speed(&self) -> f64 {
-        let top = self.steps.frequencies()[self.steps.top()];
-        top.mhz() / self.domain.full_speed.max(top).mhz()
-    }
-
-    fn conditions(&self) -> Conditions {
-        let top = self.steps.frequencies()[self.steps.top()];
-        Conditions {
-            speed: self.speed(),
-            actual_speed: self.actual_frequency.map(|actual| actual.mhz() / top.mhz()),
-            top_speed: self.top_speed(),
-            latency: self.latency_secs(),
-            tuning: self.tuning,
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! Gathers a domain's estimates into the problem that its plan is solved for.
 
 use super::{Controller, MachineState};
+use crate::control::observe::SCHEDULER_TICK_SECS;
 use crate::control::plan::Problem;
 
 /// Plans are solved for at least this load, so that an idle CPU has one too.
@@ -24,7 +25,7 @@ impl Controller {
             hidden_share: self.sizes.hidden_share(),
             waiting_share: if machine.has_events { self.sizes.waiting_share() } else { by_procfs() },
             quota: machine.quota,
-            delay,
+            delay: delay + if self.domain.backend.writes_ceiling() { SCHEDULER_TICK_SECS } else { 0.0 },
             tuning: self.tuning,
         }
     }

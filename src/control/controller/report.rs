@@ -8,7 +8,7 @@ use crate::units::duration_from_secs;
 impl Controller {
     pub fn report(&self) -> Report {
         let (top_speed, load, residual) = (self.top_speed(), self.load(), self.sizes.sizes().residual());
-        let job_size = if self.demand.requests > 0.0 { self.sizes.mean() } else { 0.0 };
+        let job_size = if self.demand.requests > 0.0 && !self.is_saturated() { self.sizes.mean() } else { 0.0 };
         let from_bursts = load * self.bursts().map_or(0.0, |bursts| bursts.variance_secs());
         let why = match self.domain.rule {
             Rule::Auto => "it follows the time that requests lose, wherever they wait",
@@ -18,7 +18,9 @@ impl Controller {
             target: self.domain.target,
             decision: self.decision(),
             verdict: self.verdict(),
-            backlog: duration_from_secs((self.view.tasks * residual).max(self.view.lost) * top_speed),
+            backlog: (!self.is_saturated())
+                .then(|| duration_from_secs((self.view.tasks * residual).max(self.view.lost) * top_speed)),
+            held_back_to: self.held_back_to(),
             oldest: duration_from_secs(self.view.age),
             load: load * top_speed,
             job_size: duration_from_secs(job_size * top_speed),

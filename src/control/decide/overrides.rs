@@ -21,11 +21,24 @@ pub struct Situation<'a> {
     pub is_unwatched: bool,
     /// Whether a quota has held work back for longer than the target.
     pub is_throttled: bool,
+    pub has_real_time: bool,
+    /// Whether a lower step would be worth its write.
+    pub may_lower: bool,
 }
 
 impl Situation<'_> {
     /// The step for the next interval. [`Reason::is_planned`] tells whether it is the plan's.
     pub fn choose_step(&self, rng: &mut SmallRng) -> (usize, Reason) {
+        match self.wanted_step(rng) {
+            (step, _) if step < self.step && !self.may_lower => (self.step, Reason::Sparing),
+            wanted => wanted,
+        }
+    }
+
+    fn wanted_step(&self, rng: &mut SmallRng) -> (usize, Reason) {
+        if self.has_real_time {
+            return (self.top, Reason::RealTime);
+        }
         if self.is_too_tight {
             return (self.top, Reason::TargetTooTight);
         }

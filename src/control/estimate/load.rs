@@ -1,6 +1,9 @@
 //! The work that a CPU does in a second, for tasks and for interrupts.
 
-use crate::machine::TICK;
+use crate::machine::{TICK, TickCounters};
+
+/// The least seconds over which counters in ticks are compared.
+const WINDOW_SECS: f64 = 0.5;
 
 /// A rate, with the past fading.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,27 +26,35 @@ impl Average {
     }
 }
 
-/// Interrupt work, which no task stands for. It shows only in the ticks of `/proc/stat`.
+/// Interrupt work, which no task stands for. It shows only in `/proc/stat`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Interrupts {
-    ticks: Option<u64>,
-    /// Time since those were read, and the work that could have been done in it.
+    /// The counters at the start of this window, and as they were last given.
+    start: Option<TickCounters>,
+    last: Option<TickCounters>,
+    /// The window's length, its tasks' time, and the work that could have been done in it.
     wall: f64,
+    busy: f64,
     capacity: f64,
     load: Average,
 }
 
 impl Interrupts {
-    /// Lets `wall` seconds pass at `speed`, and takes the count of `ticks` if it was read.
-    pub fn advance(&mut self, wall: f64, speed: f64, ticks: Option<u64>, memory_secs: f64) {
-        self.wall += wall;
-        self.capacity += wall * speed;
-        let Some(ticks) = ticks.filter(|_| self.wall > 0.0) else { return };
-        if let Some(before) = self.ticks.replace(ticks) {
-            let share = (ticks.saturating_sub(before) as f64 * TICK.as_secs_f64() / self.wall).min(2.0);
-            self.load.add(share * self.capacity, self.wall, memory_secs);
+    /// Lets `wall` seconds pass at `speed`, of which tasks took `busy`. The `ticks` may be missing, or an old reading.
+    pub fn advance(&mut self, wall: f64, busy: f64, speed: f64, ticks: Option<TickCounters>, memory_secs: f64) {
+        (self.wall, self.busy, self.capacity) = (self.wall + wall, self.busy + busy, self.capacity + wall * speed);
+        let Some(now) = ticks.filter(|&now| self.last.replace(now) != Some(now)) else { return };
+        if let Some(before) = self.start {
+            if self.wall < WINDOW_SECS {
+                return;
+            }
+            let seconds = |now: u64, before: u64| now.saturating_sub(before) as f64 * TICK.as_secs_f64();
+            // An idle CPU has no scheduler's tick to sample its interrupts, but its idle time is exact.
+            let unexplained = self.wall - self.busy - seconds(now.idle, before.idle) - seconds(now.steal, before.steal);
+            let share = seconds(now.interrupts, before.interrupts).max(unexplained) / self.wall;
+            self.load.add(share.min(1.0) * self.capacity, self.wall, memory_secs);
         }
-        (self.wall, self.capacity) = (0.0, 0.0);
+        (self.start, self.wall, self.busy, self.capacity) = (Some(now), 0.0, 0.0, 0.0);
     }
 
     pub fn load(&self) -> f64 {
@@ -70,9 +81,15 @@ mod tests {
     }
 
     #[test]
-    fn interrupt_time_is_work_at_the_speed_that_it_ran_at() {
-        let mut interrupts = Interrupts::default();
-        (0..500).for_each(|k| interrupts.advance(0.01, 0.5, (k % 100 == 0).then_some(k * 6 / 10), 1.0));
-        assert_relative_eq!(interrupts.load(), 0.3, epsilon = 1e-9);
+    fn interrupt_time_is_work_at_its_speed_whether_it_was_sampled_or_only_missing_from_the_idle_time() {
+        for (sampled, busy) in [(60, 0.01), (0, 0.001)] {
+            let mut interrupts = Interrupts::default();
+            for seconds in (0..500).map(|sample| sample / 100) {
+                let (idle, interrupts_so_far) = (seconds * (30 - sampled / 2), seconds * sampled);
+                let ticks = TickCounters { idle, interrupts: interrupts_so_far, ..TickCounters::default() };
+                interrupts.advance(0.01, busy, 0.5, Some(ticks), 1.0);
+            }
+            assert_relative_eq!(interrupts.load(), 0.3, epsilon = 1e-9);
+        }
     }
 }

@@ -17,4 +17,4 @@ pub use events::EventReader;
 pub use interval::Interval;
 pub use migration::Migration;
 pub use procfs::ProcfsObserver;
-pub use sampling::{IDLE_PERIOD_SECS, Sampling, Source};
+pub use sampling::{IDLE_PERIOD_SECS, SCHEDULER_TICK_SECS, Sampling, Source};

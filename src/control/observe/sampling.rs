@@ -4,7 +4,7 @@ use crate::machine::TICK;
 
 /// The scheduler's own tick on most kernels, in seconds. procfs shows nothing finer, and events may take
 /// this long to notice that a running task has passed a threshold.
-const SCHEDULER_TICK_SECS: f64 = 0.004;
+pub const SCHEDULER_TICK_SECS: f64 = 0.004;
 /// Seconds between polls of an idle machine. With housekeeping, under ten wake-ups a second.
 pub const IDLE_PERIOD_SECS: f64 = 0.125;
 /// With events, seconds between the samples that only refresh the estimates, with work and without.

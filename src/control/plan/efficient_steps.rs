@@ -27,7 +27,8 @@ impl EfficientSteps {
     pub fn of(domain: &Domain) -> Self {
         let idle = Step { frequency: KiloHertz(0), watts: domain.idle_watts };
         let mut points = vec![idle];
-        points.extend(domain.steps.iter().filter(|step| step.frequency.0 > 0));
+        let at_true_speed = |step: &Step| Step { frequency: domain.speed_of(step.frequency), ..*step };
+        points.extend(domain.steps.iter().filter(|step| step.frequency.0 > 0).map(at_true_speed));
         points.dedup_by_key(|step| step.frequency);
         if points.len() == 1 {
             points.push(Step { frequency: domain.full_speed.max(KiloHertz(1)), ..idle });
@@ -40,9 +41,10 @@ impl EfficientSteps {
         }
         let steps = &points[1..];
         let step = |index: usize| steps[index.min(steps.len() - 1)];
+        let label = |speed: KiloHertz| if Some(speed) == domain.boosted { domain.full_speed } else { speed };
         Self {
             len: steps.len(),
-            frequencies: std::array::from_fn(|index| step(index).frequency),
+            frequencies: std::array::from_fn(|index| label(step(index).frequency)),
             speeds: std::array::from_fn(|index| step(index).frequency.mhz() / step(MAX_STEPS).frequency.mhz()),
             watts: std::array::from_fn(|index| step(index).watts),
             idle_watts: domain.idle_watts,
@@ -99,7 +101,9 @@ mod tests {
         let steps = table.iter().map(|&(mhz, watts)| Step { frequency: KiloHertz(mhz * 1000), watts }).collect();
         let (target, rule) = (Target::default(), Rule::Auto);
         let full_speed = KiloHertz(2_000_000);
-        let domain = Domain { cpus: vec![0], steps, full_speed, idle_watts, is_in_watts: true, target, rule };
+        let (boosted, backend) = Default::default();
+        let domain =
+            Domain { cpus: vec![0], steps, full_speed, boosted, idle_watts, is_in_watts: true, target, rule, backend };
         EfficientSteps::of(&domain).frequencies().iter().map(|frequency| frequency.0 / 1000).collect()
     }
 

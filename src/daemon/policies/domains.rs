@@ -1,6 +1,6 @@
 //! Turns the governed policies into the controller's domains.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::governed::GovernedPolicy;
@@ -18,6 +18,8 @@ pub struct GovernedDomain {
     pub actuators: Vec<SharedActuator>,
     /// The frequency that it runs at whatever is decided.
     pub actual: Option<KiloHertz>,
+    /// Whether procfs shows real-time work that may run there.
+    pub has_real_time: bool,
     /// False while none of its policies is governed.
     pub is_active: bool,
 }
@@ -33,10 +35,9 @@ pub fn group_into_domains<'a>(
     // Where policies share a clock the highest request wins, so they are decided together.
     let mut clocks: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (member, is_online) in taken {
-        clocks
-            .entry((&member.policy.clock_cpus, member.policy.steps.range().min))
-            .or_default()
-            .push((member, is_online));
+        let cpus = Some(&member.policy.clock_cpus).filter(|_| !member.has_package_clock);
+        let clock = (cpus, member.policy.package.filter(|_| cpus.is_none()), member.policy.steps.range().min);
+        clocks.entry(clock).or_default().push((member, is_online));
     }
     for governed in domains.iter_mut() {
         (governed.actuators, governed.is_active) = (Vec::new(), false);
@@ -58,6 +59,11 @@ pub fn group_into_domains<'a>(
             None => domains.push(governed),
         }
     }
+    // A CPU that has moved to another domain must not be counted twice.
+    let in_use: BTreeSet<_> = domains.iter().filter(|it| it.is_active).flat_map(|it| it.domain.cpus.clone()).collect();
+    for governed in domains.iter_mut().filter(|it| !it.is_active) {
+        governed.domain.cpus.retain(|cpu| !in_use.contains(cpu));
+    }
     indices
 }
 
@@ -71,9 +77,10 @@ fn domain_of(members: &[&GovernedPolicy], cpus: Vec<usize>, config: &Config, pro
     let limits = lead.limits.narrowed(members.iter().map(|member| member.limits.min).max(), None);
     Some(GovernedDomain {
         label: Note::subject_of(&names).into(),
-        domain: Domain::new(cpus, &lead.clock, limits, target, config),
+        domain: Domain { backend: lead.backend(), ..Domain::new(cpus, &lead.clock, limits, target, config) },
         actuators: members.iter().filter_map(|member| member.actuator.clone()).collect(),
         actual: lead.actual,
+        has_real_time: false,
         is_active: true,
     })
 }

@@ -4,8 +4,7 @@ use super::domains::GovernedDomain;
 use super::governed::governed_detail;
 use crate::config::Config;
 use crate::daemon::status::{Membership, PolicyStatus, State};
-use crate::linux::Backend;
-use crate::machine::{Clock, Domain, Steps};
+use crate::machine::{Backend, Clock, Domain, Steps};
 use crate::units::KiloHertz;
 
 const NAME: &str = "example";
@@ -44,6 +43,7 @@ impl ExamplePolicy {
             domain: Domain::new(self.cpus.clone(), &clock, range, config.target_for(NAME, profile), config),
             actuators: Vec::new(),
             actual: Some(range.max),
+            has_real_time: false,
             is_active: true,
         }];
         let status = PolicyStatus::new(NAME, &self.cpus, State::Governed, &governed_detail(Backend::Setspeed, range));

@@ -14,50 +14,76 @@ const LAST_REMINDER: Duration = Duration::from_secs(3600);
 
 #[derive(Debug)]
 struct Fault {
+    /// When it was last seen at each policy, or at "" for the whole machine.
+    subjects: BTreeMap<String, Duration>,
+    loses_control: bool,
     since: Duration,
     seen_at: Duration,
     remind_at: Duration,
+    /// Until it has been logged.
+    detail: Option<String>,
 }
 
-/// The faults that are going on, by subject and by a phrase that names the kind.
+/// The faults that are going on, by a phrase that names the kind. However many policies have one, it is logged once.
 #[derive(Debug, Default)]
-pub struct Faults(BTreeMap<(String, &'static str), Fault>);
+pub struct Faults(BTreeMap<&'static str, Fault>);
 
 impl Faults {
-    /// To be called each time that a fault is seen. Returns what to log, if anything.
-    pub fn seen(&mut self, subject: &str, kind: &'static str, detail: impl ToString, now: Duration) -> Option<Note> {
-        let Some(fault) = self.0.get_mut(&(subject.to_owned(), kind)) else {
-            self.0.insert(
-                (subject.to_owned(), kind),
-                Fault { since: now, seen_at: now, remind_at: now + FIRST_REMINDER },
-            );
-            return Some(Note::warning(subject, format!("{kind}: {}", detail.to_string())));
-        };
+    /// To be called each time that a fault is seen which takes a policy out of our control.
+    pub fn seen(&mut self, subject: &str, kind: &'static str, detail: impl ToString, now: Duration) {
+        let fault = self.0.entry(kind).or_insert_with(|| Fault {
+            subjects: BTreeMap::new(),
+            loses_control: true,
+            since: now,
+            seen_at: now,
+            remind_at: now + FIRST_REMINDER,
+            detail: Some(detail.to_string()),
+        });
         fault.seen_at = now;
-        let age = now - fault.since;
-        (now >= fault.remind_at).then(|| {
-            fault.remind_at = now + (4 * age).min(LAST_REMINDER);
-            Note::warning(subject, format!("still, after {}: {kind}", rounded(age)))
-        })
+        fault.subjects.insert(subject.to_owned(), now);
     }
 
-    /// The faults that are not yet over.
+    /// The same for one that leaves it in our control.
+    pub fn seen_mild(&mut self, subject: &str, kind: &'static str, detail: impl ToString, now: Duration) {
+        self.seen(subject, kind, detail, now);
+        self.0.entry(kind).and_modify(|fault| fault.loses_control = false);
+    }
+
+    /// The faults that are not yet over, for each subject. Those that lose control of it are warnings.
     pub fn current(&self) -> Vec<Note> {
-        self.0.keys().map(|(subject, kind)| Note::warning(subject, kind)).collect()
+        let notes = |(kind, fault): (&&str, &Fault)| -> Vec<Note> {
+            let note = |subject| Note { is_warning: fault.loses_control, ..Note::info(subject, kind) };
+            fault.subjects().into_iter().map(note).collect()
+        };
+        self.0.iter().flat_map(notes).collect()
     }
 
-    /// Announces the end of each fault that is over.
+    /// The lines that are due: of each fault that is new, has lasted long, or is over.
     pub fn sweep(&mut self, now: Duration) -> Vec<Note> {
         let mut notes = Vec::new();
-        self.0.retain(|(subject, kind), fault| {
-            let is_over = now.saturating_sub(fault.seen_at) >= QUIET;
-            if is_over {
-                notes
-                    .push(Note::info(subject, format!("over, after {}: {kind}", rounded(fault.seen_at - fault.since))));
+        self.0.retain(|kind, fault| {
+            let (subject, age) = (Note::subject_of(&fault.subjects()), fault.seen_at - fault.since);
+            fault.subjects.retain(|_, seen_at| now.saturating_sub(*seen_at) < QUIET);
+            if let Some(detail) = fault.detail.take() {
+                notes.push(Note::warning(&subject, format!("{kind}: {detail}")));
+            } else if fault.subjects.is_empty() {
+                notes.push(Note::info(&subject, format!("over, after {}: {kind}", rounded(age))));
+            } else if fault.seen_at >= fault.remind_at {
+                fault.remind_at = fault.seen_at + (4 * age).min(LAST_REMINDER);
+                notes.push(Note::warning(&subject, format!("still, after {}: {kind}", rounded(age))));
             }
-            !is_over
+            !fault.subjects.is_empty()
         });
         notes
+    }
+}
+
+impl Fault {
+    /// In numerical order.
+    fn subjects(&self) -> Vec<&str> {
+        let mut subjects: Vec<_> = self.subjects.keys().map(String::as_str).collect();
+        subjects.sort_by_key(|name| name.len());
+        subjects
     }
 }
 
@@ -95,7 +121,7 @@ mod tests {
         for second in 0..11_000 {
             let now = Duration::from_secs(second);
             if second <= 10_800 && second % 4 == 0 {
-                lines.extend(faults.seen("policy0", "writes fail", "I/O error", now));
+                faults.seen(&format!("policy{}", second % 256), "writes fail", "I/O error", now);
             }
             lines.extend(faults.sweep(now));
         }

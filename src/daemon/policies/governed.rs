@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::effect::EffectCheck;
+use super::effect::{EffectCheck, Evidence};
 use super::faults::{Faults, RateLimit};
 use crate::config::Config;
 use crate::daemon::status::Membership;
-use crate::linux::{Backend, Cpufreq, Note, Policy, Reading, SharedActuator, clock_of};
-use crate::machine::{Clock, FrequencyRange};
+use crate::linux::{Cpufreq, Note, Policy, Reading, SharedActuator, clock_of};
+use crate::machine::{Backend, Clock, FrequencyRange};
 use crate::units::KiloHertz;
 
 /// A policy that is governed, or in a dry run would be.
@@ -21,6 +21,8 @@ pub struct GovernedPolicy {
     pub clock: Clock,
     /// The frequency that it runs at whatever is decided.
     pub actual: Option<KiloHertz>,
+    /// Whether the hardware has been seen to share one clock across the package.
+    pub has_package_clock: bool,
     effect: EffectCheck,
     logged_limits: FrequencyRange,
     limit_lines: RateLimit,
@@ -31,8 +33,18 @@ impl GovernedPolicy {
     pub fn new(cpufreq: &Cpufreq, policy: Policy, actuator: Option<SharedActuator>, config: &Config) -> Self {
         let clock = clock_of(cpufreq, &policy, config);
         let (limits, actual) = (policy.limits(), actuator.is_none().then(|| running_at(&policy)));
-        let (effect, limit_lines) = Default::default();
-        let governed = Self { policy, actuator, limits, clock, actual, effect, logged_limits: limits, limit_lines };
+        let (has_package_clock, effect, limit_lines) = Default::default();
+        let governed = Self {
+            policy,
+            actuator,
+            limits,
+            clock,
+            actual,
+            has_package_clock,
+            effect,
+            logged_limits: limits,
+            limit_lines,
+        };
         governed.tell_range(config);
         governed.run_fast(config);
         governed
@@ -62,8 +74,28 @@ impl GovernedPolicy {
         }
     }
 
-    fn backend(&self) -> Backend {
+    pub fn backend(&self) -> Backend {
         self.actuator.as_ref().map_or(self.policy.backend, |actuator| actuator.lock().backend())
+    }
+
+    /// The frequency that it is being asked for.
+    pub fn request(&self) -> KiloHertz {
+        self.actuator.as_ref().and_then(|actuator| actuator.lock().request()).unwrap_or(self.limits.max)
+    }
+
+    /// Gives way to someone else's governor. To be repeated at each scan for as long as that is in force.
+    pub fn step_back(&mut self, faults: &mut Faults, now: Duration) -> Option<Note> {
+        let suspended = self.actuator.as_ref()?.lock().suspend();
+        if let Err(error) = suspended {
+            faults.seen(&self.policy.name, "the ceiling cannot be lifted", error, now);
+        }
+        self.note_write_back(now)
+    }
+
+    /// Goes on after the CPUs, or our governor, have come back.
+    pub fn resume(&self, config: &Config) {
+        self.actuator.iter().for_each(|actuator| actuator.lock().resume());
+        self.run_fast(config);
     }
 
     pub fn detail(&self) -> String {
@@ -82,39 +114,67 @@ impl GovernedPolicy {
         Note::info(&self.policy.name, format!("{verb} through {backend}, {allowed}, with power from {power}"))
     }
 
-    /// Repeats the request, checks that it has had an effect, and follows the limits.
-    pub fn check(&mut self, reading: &Reading, faults: &mut Faults, now: Duration) -> Vec<Note> {
-        let mut notes = Vec::new();
+    /// Repeats the request, checks that it has had an effect, and follows the limits. `neighbours` is the highest
+    /// request in its package.
+    pub fn check(&mut self, reading: &Reading, neighbours: KiloHertz, faults: &mut Faults, now: Duration) -> Vec<Note> {
         if let Some(actuator) = self.actuator.clone() {
             let name = &self.policy.name.clone();
             let refreshed = actuator.lock().refresh(self.effect.is_suspect());
             if let Err(error) = refreshed {
-                notes.extend(faults.seen(name, "the frequency cannot be set", error, now));
+                faults.seen(name, "the frequency cannot be set", error, now);
             }
             self.limits = actuator.lock().limits(reading.min, reading.max);
-            self.check_effect(&actuator);
+            self.effect.observe(self.evidence(&actuator, neighbours));
+            self.actual = self.effect.stuck_at();
             if let Some(found) = self.actual {
                 let detail = format!(
                     "it runs at {found} whatever is asked; the driver may be failing, or the firmware \
                      overriding it: see `dmesg` and `fluidfreq check`"
                 );
-                notes.extend(faults.seen(name, "requests have no effect", detail, now));
+                faults.seen(name, "requests have no effect", detail, now);
+            } else if let Some(found) = self.effect.throttled_to() {
+                let detail = format!("heat or a power limit holds it at {found}; cool it, or loosen the target");
+                faults.seen_mild(name, "the hardware is throttling", detail, now);
             }
         } else {
             self.limits = self.policy.steps.range().narrowed(reading.min, reading.max);
             self.actual = Some(running_at(&self.policy));
         }
-        notes.extend(self.note_limits(now));
-        notes
+        self.note_write_back(now).into_iter().chain(self.note_limits(now)).collect()
     }
 
-    fn check_effect(&mut self, actuator: &SharedActuator) {
-        let asked = actuator.lock().steady_request();
-        let found = self.policy.current_frequency();
-        if let (Some(asked), Some(found)) = (asked.filter(|_| actuator.lock().steady_request() == asked), found) {
-            self.effect.observe(self.limits.clamp(asked), found, self.policy.steps.top());
-        }
-        self.actual = self.effect.stuck_at();
+    pub fn seems_to_share_clock(&self) -> bool {
+        self.effect.shares_clock()
+    }
+
+    /// Looks how fast a boosting top step runs. Returns whether it is faster than was known.
+    pub fn measure_boost(&mut self) -> bool {
+        let found = self.policy.boost.and_then(|_| self.policy.current_frequency());
+        self.policy.boost.as_mut().zip(found).is_some_and(|(boost, found)| boost.observe(found))
+    }
+
+    fn evidence(&self, actuator: &SharedActuator, neighbours: KiloHertz) -> Option<Evidence> {
+        let asked = actuator.lock().steady_request()?;
+        let is_busy = actuator.lock().is_busy;
+        let evidence = Evidence {
+            asked: self.limits.clamp(asked),
+            accepted: (self.backend() != Backend::Limits).then(|| self.policy.accepted_frequency()).flatten(),
+            delivered: is_busy.then(|| self.policy.current_frequency()).flatten(),
+            neighbours,
+            top: self.policy.steps.top(),
+        };
+        (actuator.lock().steady_request() == Some(asked)).then_some(evidence)
+    }
+
+    fn note_write_back(&mut self, now: Duration) -> Option<Note> {
+        let (frequency, is_obeyed) = self.actuator.as_ref()?.lock().take_write_back()?;
+        let outcome =
+            if is_obeyed { "it is obeyed, but will not outlast this run" } else { "it is not taken for a cap" };
+        let message = format!(
+            "scaling_max_freq was set to {frequency}, a ceiling of ours that had been read, so {outcome}; \
+             to cap the frequency, set limits.max_frequency"
+        );
+        self.limit_lines.allows(now).then(|| Note::warning(&self.policy.name, message))
     }
 
     fn note_limits(&mut self, now: Duration) -> Option<Note> {

@@ -10,6 +10,7 @@ use super::ungoverned::Ungoverned;
 use crate::config::Config;
 use crate::daemon::status::{Membership, PolicyStatus, State};
 use crate::linux::{Cpufreq, Note, Policy, Reading, Takeover, Unusable};
+use crate::units::KiloHertz;
 
 /// A takeover that failed is tried again this much later, unless the policy changes first.
 const RETRY: Duration = Duration::from_secs(30);
@@ -20,8 +21,8 @@ enum PolicyState {
     Governed(Box<GovernedPolicy>),
     /// Still taken over, but offline or gone.
     Away(Box<GovernedPolicy>),
-    /// Someone else has changed the governor. This lasts for as long as the policy does.
-    SteppedBack(Reading),
+    /// Still taken over, but someone else has chosen this governor.
+    SteppedBack(Box<GovernedPolicy>, String),
     Refused {
         reason: String,
         reading: Reading,
@@ -44,6 +45,10 @@ pub struct PolicySet {
     /// None in a dry run.
     takeover: Option<Takeover>,
     members: BTreeMap<(usize, String), Member>,
+    /// The highest request in each package at the start of a scan.
+    requests: BTreeMap<Option<u32>, KiloHertz>,
+    /// Whether one has been stepped back from since this was last reset.
+    pub has_stepped_back: bool,
     pub faults: Faults,
     notes: Vec<Note>,
 }
@@ -55,8 +60,8 @@ fn key(name: &str) -> (usize, String) {
 
 impl PolicySet {
     pub fn new(cpufreq: Cpufreq, takeover: Option<Takeover>) -> Self {
-        let mut set =
-            Self { cpufreq, takeover, members: BTreeMap::new(), faults: Faults::default(), notes: Vec::new() };
+        let (members, requests, has_stepped_back, faults, notes) = Default::default();
+        let mut set = Self { cpufreq, takeover, members, requests, has_stepped_back, faults, notes };
         set.collect_notes();
         set
     }
@@ -73,12 +78,16 @@ impl PolicySet {
 
     /// Looks at every policy: the kernel announces none of the changes that matter here.
     pub fn scan(&mut self, config: &Config, now: Duration) {
+        self.note_requests();
         let mut present: BTreeMap<_, _> = self.cpufreq.names().iter().map(|name| (key(name), None)).collect();
         for (key, mut member) in std::mem::take(&mut self.members) {
             if let Some(slot) = present.get_mut(&key) {
                 *slot = Some(member);
-            } else if let PolicyState::Governed(governed) | PolicyState::Away(governed) = member.state {
-                self.notes.extend(self.faults.seen(&key.1, "the policy is gone", "was its driver unloaded?", now));
+            } else if let PolicyState::Governed(governed)
+            | PolicyState::Away(governed)
+            | PolicyState::SteppedBack(governed, _) = member.state
+            {
+                self.faults.seen(&key.1, "the policy is gone", "was its driver unloaded?", now);
                 member.state = PolicyState::Away(governed);
                 self.members.insert(key, member);
             }
@@ -91,10 +100,38 @@ impl PolicySet {
             self.members.insert(key, Member { cpus, state });
         }
         self.take_over(candidates, config, now);
+        self.join_shared_clocks();
         if let Some(Err(error)) = self.takeover.as_mut().map(Takeover::save) {
-            self.notes.extend(self.faults.seen("", "the saved settings are out of date", error, now));
+            self.faults.seen("", "the saved settings are out of date", error, now);
         }
         self.notes.extend(self.faults.sweep(now));
+    }
+
+    fn note_requests(&mut self) {
+        self.requests.clear();
+        for member in self.members.values() {
+            let (package, request) = match &member.state {
+                PolicyState::Governed(governed) => (governed.policy.package, governed.request()),
+                PolicyState::SteppedBack(governed, _) => (governed.policy.package, governed.policy.steps.top()),
+                _ => continue,
+            };
+            self.requests.entry(package).and_modify(|highest| *highest = request.max(*highest)).or_insert(request);
+        }
+    }
+
+    /// Where one policy runs as fast as its neighbours ask, the whole package is decided together from then on.
+    fn join_shared_clocks(&mut self) {
+        let sharing = self.taken().filter(|(governed, _)| governed.seems_to_share_clock());
+        let packages: Vec<_> = sharing.map(|(governed, _)| governed.policy.package).collect();
+        for member in self.members.values_mut() {
+            if let PolicyState::Governed(governed) = &mut member.state
+                && packages.contains(&governed.policy.package)
+                && !std::mem::replace(&mut governed.has_package_clock, true)
+            {
+                let message = "the package seems to have one clock, so its policies are now decided together";
+                self.notes.push(Note::info(&governed.policy.name, message));
+            }
+        }
     }
 
     /// A policy's next state. One that should be taken over goes into `candidates`.
@@ -107,22 +144,18 @@ impl PolicySet {
         candidates: &mut Vec<Policy>,
     ) -> PolicyState {
         let earlier = match state {
-            Some(PolicyState::Governed(_) | PolicyState::Away(_)) if config.is_excluded(name) => {
+            Some(PolicyState::Governed(_) | PolicyState::Away(_) | PolicyState::SteppedBack(..))
+                if config.is_excluded(name) =>
+            {
                 self.takeover.iter_mut().for_each(|takeover| takeover.restore(name));
                 None
             }
-            Some(PolicyState::Governed(governed)) => match self.check(governed, false, config, now) {
-                Some(state) => return state,
-                None => None,
-            },
-            Some(PolicyState::Away(governed)) => match self.check(governed, true, config, now) {
-                Some(state) => return state,
-                None => None,
-            },
-            Some(PolicyState::SteppedBack(then)) => match self.cpufreq.read(name) {
-                Ok(reading) if !reading.is_same_policy(&then) => None,
-                reading => return PolicyState::SteppedBack(reading.unwrap_or(then)),
-            },
+            Some(state @ (PolicyState::Governed(_) | PolicyState::Away(_) | PolicyState::SteppedBack(..))) => {
+                match self.check(state, config, now) {
+                    Some(state) => return state,
+                    None => None,
+                }
+            }
             Some(PolicyState::Refused { reason, reading, retry_at }) => {
                 let is_due = now >= retry_at || self.cpufreq.read(name).is_ok_and(|it| !it.has_shape_of(&reading));
                 if !is_due {
@@ -149,44 +182,62 @@ impl PolicySet {
     }
 
     /// Looks after a policy that has been taken over. Returns nothing if it has to be taken over anew.
-    fn check(
-        &mut self,
-        mut governed: Box<GovernedPolicy>,
-        was_away: bool,
-        config: &Config,
-        now: Duration,
-    ) -> Option<PolicyState> {
+    fn check(&mut self, state: PolicyState, config: &Config, now: Duration) -> Option<PolicyState> {
+        let (mut governed, was_away, rival) = match state {
+            PolicyState::Governed(governed) => (governed, false, None),
+            PolicyState::Away(governed) => (governed, true, None),
+            PolicyState::SteppedBack(governed, rival) => (governed, false, Some(rival)),
+            PolicyState::Refused { .. } | PolicyState::Free(_) => return Some(state),
+        };
         let name = &governed.policy.name.clone();
-        let reading = match self.cpufreq.read(name) {
+        let has_ceiling = governed.actuator.is_some() && governed.backend().writes_ceiling();
+        let reading = match if has_ceiling { self.cpufreq.read_without_limits(name) } else { self.cpufreq.read(name) } {
             Ok(reading) => reading,
+            Err(_) if rival.is_some() => return rival.map(|rival| PolicyState::SteppedBack(governed, rival)),
             Err(Unusable::Offline) => {
                 self.notes.extend((!was_away).then(|| Ungoverned::Offline.note(name)));
                 return Some(PolicyState::Away(governed));
             }
             Err(error) => {
-                self.notes.extend(self.faults.seen(name, "the policy cannot be read", error, now));
+                self.faults.seen(name, "the policy cannot be read", error, now);
                 return Some(if was_away { PolicyState::Away(governed) } else { PolicyState::Governed(governed) });
             }
         };
-        let is_new = !reading.is_same_policy(&governed.policy.reading);
-        let is_lost = self.takeover.as_ref().is_some_and(|it| it.governor_of(name) != Some(&reading.governor));
-        if is_new || is_lost {
+        if !reading.is_same_policy(&governed.policy.reading) {
             self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
-            let why = Ungoverned::SteppedBack(reading.governor.clone());
-            self.notes.push(if is_new { Note::info(name, "its driver has changed") } else { why.note(name) });
-            return (!is_new).then_some(PolicyState::SteppedBack(reading));
+            self.notes.push(Note::info(name, "its driver has changed"));
+            return None;
+        }
+        if let Some(takeover) = self.takeover.as_mut().filter(|it| it.governor_of(name) != Some(&reading.governor)) {
+            if rival.as_ref() != Some(&reading.governor) {
+                takeover.step_back(name, &reading.governor);
+            }
+            if rival.is_none() {
+                self.notes.push(Ungoverned::SteppedBack(reading.governor.clone()).note(name));
+                self.has_stepped_back = true;
+            }
+            self.notes.extend(governed.step_back(&mut self.faults, now));
+            return Some(PolicyState::SteppedBack(governed, reading.governor));
         }
         if !reading.has_shape_of(&governed.policy.reading)
             && let Ok(policy) = self.cpufreq.describe(name)
         {
             governed.policy = policy;
             governed.reprice(&self.cpufreq, config);
+        } else if governed.measure_boost() {
+            governed.reprice(&self.cpufreq, config);
         }
-        if was_away {
-            self.notes.push(Note::info(name, "online again"));
-            governed.run_fast(config);
+        if was_away || rival.is_some() {
+            let news = if was_away {
+                "online again".into()
+            } else {
+                format!("{} is back, so governing again", reading.governor)
+            };
+            self.notes.push(Note::info(name, news));
+            governed.resume(config);
         }
-        self.notes.extend(governed.check(&reading, &mut self.faults, now));
+        let neighbours = self.requests.get(&governed.policy.package).copied().unwrap_or_default();
+        self.notes.extend(governed.check(&reading, neighbours, &mut self.faults, now));
         Some(PolicyState::Governed(governed))
     }
 
@@ -222,13 +273,14 @@ impl PolicySet {
     pub fn reprice(&mut self, config: &Config) {
         for member in self.members.values_mut() {
             match &mut member.state {
+                PolicyState::SteppedBack(governed, _) => governed.reprice(&self.cpufreq, config),
                 PolicyState::Governed(governed) | PolicyState::Away(governed) => {
                     let power = governed.clock.power_source;
                     governed.reprice(&self.cpufreq, config);
                     self.notes.extend((governed.clock.power_source != power).then(|| governed.introduction(config)));
                 }
                 PolicyState::Refused { retry_at, .. } => *retry_at = Duration::ZERO,
-                PolicyState::SteppedBack(_) | PolicyState::Free(_) => {}
+                PolicyState::Free(_) => {}
             }
         }
     }
@@ -261,7 +313,7 @@ impl PolicySet {
                     return (status, indices.get(name.as_str()).map(|&domain| governed.membership(domain)));
                 }
                 PolicyState::Away(_) => Ungoverned::Offline,
-                PolicyState::SteppedBack(reading) => Ungoverned::SteppedBack(reading.governor.clone()),
+                PolicyState::SteppedBack(_, rival) => Ungoverned::SteppedBack(rival.clone()),
                 PolicyState::Refused { reason, .. } => Ungoverned::LeftAlone(reason.clone()),
                 PolicyState::Free(why) => why.clone(),
             };

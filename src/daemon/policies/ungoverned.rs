@@ -10,8 +10,8 @@ pub enum Ungoverned {
     #[error("excluded by the configuration")]
     Excluded,
     #[error(
-        "someone else chose the {0} governor, so fluidfreq steps back until it is restarted; \
-         `fluidfreq check` names the usual rivals"
+        "someone else chose the {0} governor, so fluidfreq steps back until its own is written back, or \
+         it is restarted; `fluidfreq check` names the usual rivals"
     )]
     SteppedBack(String),
     #[error("left alone: {0}")]

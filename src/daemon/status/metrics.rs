@@ -121,7 +121,9 @@ const POLICY_METRICS: [PolicyMetric; 13] = [
         interval(it.inferred_late)
     }),
     ("frequency_hertz", "The frequency asked for.", |it| bare(hertz(it.frequency_khz))),
-    ("backlog_seconds", "Inferred work waiting, as time at the top frequency.", |it| bare(it.backlog_seconds)),
+    ("backlog_seconds", "Inferred work waiting, as time at the top frequency.", |it| {
+        it.backlog_seconds.map(bare).unwrap_or_default()
+    }),
     ("load_ratio", "Estimated arriving work over what one CPU does at the top frequency.", |it| bare(it.load)),
     ("rule", "The rule of the plan in force.", |it| {
         vec![labelled("rule", it.plan.as_ref().map_or("none", |plan| plan.rule.name()), 1.0)]

@@ -26,7 +26,7 @@ pub struct Published {
     /// Each still lacks its `control`, which comes from its domain's latest report.
     pub policies: Vec<(PolicyStatus, Option<Membership>)>,
     pub energy: Energy,
-    /// The lasting faults that are going on.
+    /// The lasting faults that are going on. Those that lose control of their subject are warnings.
     pub faults: Vec<Note>,
     pub cannot_read_procfs: bool,
     pub observer: Option<ObserverReport>,
@@ -125,7 +125,7 @@ impl Published {
     }
 
     fn has_lost(&self, policy: &PolicyStatus, membership: Option<Membership>, is_sampling: bool) -> bool {
-        let has_fault = self.faults.iter().any(|fault| fault.subject == policy.name);
+        let has_fault = self.faults.iter().any(|fault| fault.is_warning && fault.subject == policy.name);
         match policy.state {
             State::Governed => has_fault || membership.is_some_and(|it| it.stuck_at.is_some()) || !is_sampling,
             // A policy whose driver has gone counts as offline, with a fault.
@@ -176,7 +176,8 @@ fn control(report: &Report, Membership { power, stuck_at, .. }: Membership, part
         frequency_khz: report.decision.frequency,
         reason: report.decision.reason.to_string(),
         stuck_at_khz: stuck_at,
-        backlog_seconds: report.backlog.as_secs_f64(),
+        held_back_to_khz: report.held_back_to,
+        backlog_seconds: report.backlog.map(|backlog| backlog.as_secs_f64()),
         busy_seconds: matches!(report.decision.reason, Reason::Lost(_) | Reason::LongBusyPeriod(_))
             .then_some(report.oldest.as_secs_f64()),
         load: report.load,

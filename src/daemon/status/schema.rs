@@ -166,7 +166,11 @@ pub struct Control {
     pub reason: String,
     /// The one that it runs at instead, while requests have no effect.
     pub stuck_at_khz: Option<KiloHertz>,
-    pub backlog_seconds: f64,
+    /// The one that the firmware chooses for a busy CPU with the ceiling lifted, if that is well below the ceiling.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_back_to_khz: Option<KiloHertz>,
+    /// Unknown while the CPU is saturated.
+    pub backlog_seconds: Option<f64>,
     /// The age of the busy period, while that is what decides the frequency.
     pub busy_seconds: Option<f64>,
     pub load: f64,

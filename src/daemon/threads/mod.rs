@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 mod allocations;
+mod apply;
 mod loader;
 mod logger;
 mod mailbox;

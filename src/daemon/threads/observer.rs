@@ -90,6 +90,10 @@ impl ObserverSelector {
         shared.log.say(self.fallback());
     }
 
+    pub fn has_events(&self) -> bool {
+        matches!(self.state, State::Events { .. })
+    }
+
     pub fn report(&self) -> ObserverReport {
         match &self.state {
             _ if self.configured == Observer::Procfs => ObserverReport::procfs_as_configured(),

@@ -3,17 +3,19 @@
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
+use super::apply::{apply, chosen_frequency};
 use super::logger::Entry;
 use super::mailbox::Returned;
 use super::pacing::{LONGEST_SLEEP, Pace};
 use super::quotas::QuotaFeed;
 use super::shared::{ObserverChange, Shared};
-use crate::control::{Decision, Governor, PlanRequest};
+use crate::control::{Decision, Governor, PlanRequest, Reason};
 use crate::daemon::policies::GovernedDomain;
 use crate::linux::{
-    Continuity, EventReader, FileError, Note, ProcReader, confine, monotonic, set_real_time, thread_cpu_time,
+    Continuity, EventReader, FileError, Note, ProcReader, Urgency, confine, monotonic, set_urgency, thread_cpu_time,
     time_suspended,
 };
+use crate::machine::Backend;
 use crate::units::KiloHertz;
 
 /// A sample this much later than it was due follows a pause, and says nothing of the load.
@@ -54,6 +56,7 @@ pub struct Sampler {
     failed_reads: u32,
     has_told_of_error: bool,
     has_asked_for_priority: bool,
+    urgency: Urgency,
 }
 
 impl Sampler {
@@ -76,6 +79,7 @@ impl Sampler {
             failed_reads: 0,
             has_told_of_error: false,
             has_asked_for_priority: false,
+            urgency: Urgency::Ordinary,
         }
     }
 
@@ -150,9 +154,13 @@ impl Sampler {
         }
         let mut has_news = is_after_gap || continuity == Continuity::CpusChanged;
         self.quotas.fill(self.reader.sample_mut(), &shared.quotas);
-        let decisions = self.governor.step(self.reader.sample());
-        for ((governed, &decision), logged) in self.domains.iter().zip(decisions).zip(&mut self.logged) {
-            let applied = apply(governed, decision.frequency);
+        self.governor.step(self.reader.sample());
+        for (index, (governed, logged)) in self.domains.iter().zip(&mut self.logged).enumerate() {
+            if governed.domain.backend == Backend::Limits {
+                self.governor.measure_speed(index, || chosen_frequency(governed));
+            }
+            let decision = self.governor.decision(index);
+            let applied = apply(governed, decision, self.governor.is_busy(index));
             has_news |= applied.has_news;
             self.is_unfinished |= applied.was_busy;
             if self.logs_changes && governed.is_active && *logged != Some(decision.frequency) {
@@ -162,7 +170,18 @@ impl Sampler {
         if has_news && !shared.wants_scan.swap(true, SeqCst) {
             shared.wakeup.notify();
         }
+        self.yield_to_real_time();
         self.send(shared);
+    }
+
+    /// Once real-time work has the top step everywhere, the sampler has nothing urgent to do and must not delay it.
+    fn yield_to_real_time(&mut self) {
+        let mut written = self.domains.iter().enumerate().filter(|(_, governed)| !governed.actuators.is_empty());
+        let is_done = written.all(|(index, _)| self.governor.decision(index).reason == Reason::RealTime);
+        let wanted = if is_done { Urgency::AheadOfOrdinary } else { Urgency::AheadOfRealTime };
+        if self.urgency != Urgency::Ordinary && std::mem::replace(&mut self.urgency, wanted) != wanted {
+            set_urgency(wanted);
+        }
     }
 
     fn read(&mut self, now: Duration) -> Result<Continuity, FileError> {
@@ -220,7 +239,7 @@ impl Sampler {
             return;
         }
         for governed in &self.domains {
-            apply(governed, governed.domain.top());
+            apply(governed, Decision { frequency: governed.domain.top(), reason: Reason::NoPlan }, false);
         }
         if !self.has_told_of_error
             && let Ok(mut procfs_error) = shared.procfs_error.try_lock()
@@ -241,7 +260,7 @@ impl Sampler {
             && let Some(notice) = self.governor.take_notice()
         {
             if let Some(governed) = self.domains.get(notice.domain).filter(|governed| governed.is_active) {
-                let (subject, is_warning) = (governed.label.to_string(), notice.is_warning);
+                let (subject, is_warning) = (governed.label.to_string(), notice.is_warning());
                 self.unsent_entry =
                     shared.log.offer(Entry::Note(Note { subject, is_warning, message: notice.message }));
             }
@@ -260,6 +279,7 @@ impl Sampler {
                 self.governor.add(governed.domain.clone());
             }
             self.governor.set_actual_frequency(index, governed.actual);
+            self.governor.set_real_time(index, governed.has_real_time);
         }
         self.logged.resize(domains.len(), None);
         self.domains = domains;
@@ -271,9 +291,10 @@ impl Sampler {
         let written = || self.domains.iter().filter(|governed| !governed.actuators.is_empty());
         let is_this_machine = self.reader.sample().reader_cpu.is_some();
         let is_wanted = is_this_machine && confine(written().flat_map(|governed| governed.domain.cpus.iter().copied()));
-        if !set_real_time(is_wanted) && is_wanted && !self.has_asked_for_priority {
+        self.urgency = if is_wanted { Urgency::AheadOfRealTime } else { Urgency::Ordinary };
+        if !set_urgency(self.urgency) && is_wanted && !self.has_asked_for_priority {
             let message = "real-time priority was refused, so samples may be late under load; \
-                           grant CAP_SYS_NICE or a real-time priority limit of 1";
+                           grant CAP_SYS_NICE or a real-time priority limit of 98";
             self.unsent_entry = shared.log.offer(Entry::Note(Note::info("", message)));
         }
         self.has_asked_for_priority |= is_wanted;
@@ -287,29 +308,6 @@ impl Sampler {
         published.reported_at = now;
         true
     }
-}
-
-/// What came of setting a domain's frequency.
-#[derive(Default)]
-struct Applied {
-    /// The supervisor should have a look.
-    has_news: bool,
-    /// The supervisor was at an actuator.
-    was_busy: bool,
-}
-
-/// A write that fails, or finds the actuator busy, is made again at the next sample.
-fn apply(governed: &GovernedDomain, frequency: KiloHertz) -> Applied {
-    let mut applied = Applied::default();
-    for actuator in &governed.actuators {
-        let Some(mut actuator) = actuator.try_lock() else {
-            applied.was_busy = true;
-            continue;
-        };
-        let _ = actuator.set(frequency);
-        applied.has_news |= actuator.take_news();
-    }
-    applied
 }
 
 /// Returns the frequency if its line was taken.

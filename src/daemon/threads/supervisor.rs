@@ -1,5 +1,6 @@
 //! The service's main thread: starts the others, scans the machine, and restores at the end.
 
+use std::collections::BTreeSet;
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
@@ -27,7 +28,8 @@ use crate::daemon::status::EnergyTotals;
 use crate::daemon::systemd::Systemd;
 use crate::input::printable;
 use crate::linux::{
-    Cpufreq, Findings, Note, PowerSupply, ProcReader, StateDir, StateError, Takeover, explain_absence, monotonic,
+    Cpufreq, Findings, Note, PowerSupply, ProcReader, RealTimeThreads, StateDir, StateError, Takeover, explain_absence,
+    monotonic,
 };
 use crate::units::format_duration;
 
@@ -36,6 +38,8 @@ const SCAN_PERIOD: Duration = Duration::from_secs(1);
 const SCAN_GAP: Duration = Duration::from_millis(100);
 /// The sampler is taken for hung once the supervisor has waited this long, while running, for a sample.
 const HUNG: Duration = Duration::from_secs(20);
+/// With less load than this on every CPU, no real-time thread can be at work.
+const LEAST_LOAD: f64 = 0.005;
 
 /// A service that has taken over the CPUs. Dropping it restores them, as after a panic.
 #[derive(Debug)]
@@ -44,6 +48,9 @@ pub struct Service {
     config: Config,
     profiles: ProfileSelector,
     observer: ObserverSelector,
+    /// Without events: the real-time threads, and the CPUs that those at work may use.
+    real_time: RealTimeThreads,
+    real_time_cpus: BTreeSet<usize>,
     energy: EnergyTotals,
     /// Before the policies, so that the socket goes while the state directory is still locked.
     server: Option<Server>,
@@ -68,9 +75,9 @@ impl Service {
         let shared = Arc::new(Shared::new()?);
         let observer = ObserverSelector::new(&options, config.control.observer, &shared)?;
         let (signals, log_writer) = (Signals::catch(&shared.wakeup)?, shared.log.start()?);
-        // Each policy keeps up to three files open.
+        // Each policy keeps up to five files open.
         let _ = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
-        let cpufreq = Cpufreq::new(&options.sysfs);
+        let cpufreq = Cpufreq::for_governing(&options.sysfs, &options.procfs);
         let takeover = (!options.is_dry_run).then(|| start_takeover(&cpufreq, &options)).transpose()?;
         let mut policies = PolicySet::new(cpufreq.clone(), takeover);
         shared.log.say(policies.take_notes());
@@ -79,6 +86,8 @@ impl Service {
         let mut service = Self {
             example: ExamplePolicy::new(reader.sample().cpus.len())
                 .filter(|_| options.is_dry_run && !policies.governs_any()),
+            real_time: RealTimeThreads::new(&options.procfs),
+            real_time_cpus: BTreeSet::new(),
             options,
             config,
             profiles: ProfileSelector::default(),
@@ -271,7 +280,7 @@ impl Service {
     fn scan(&mut self, now: Duration) {
         self.shared.wants_scan.store(false, SeqCst);
         if let Some(reason) = lock(&self.shared.procfs_error).clone() {
-            self.shared.log.say(self.policies.faults.seen("", "running fast, as the load cannot be seen", reason, now));
+            self.policies.faults.seen("", "running fast, as the load cannot be seen", reason, now);
         }
         if self.example.is_none() {
             self.policies.scan(&self.config, now);
@@ -279,6 +288,14 @@ impl Service {
             self.shared.log.say(self.policies.faults.sweep(now));
         }
         self.shared.log.say(self.policies.take_notes());
+        if std::mem::take(&mut self.policies.has_stepped_back) {
+            let mut rivals = Findings::default();
+            rivals.add_rivals(&self.options.procfs);
+            self.shared.log.say(rivals.into_sorted().into_iter().map(Note::from));
+        }
+        let has_load = lock(&self.shared.published).reports.iter().any(|report| report.load > LEAST_LOAD);
+        self.real_time_cpus =
+            if self.observer.has_events() { BTreeSet::new() } else { self.real_time.cpus(now, has_load) };
         if self.follow_supply(now) {
             self.shared.log.say([Note::info("", format!("the power supply has changed: {}", self.aim()))]);
         }
@@ -293,6 +310,9 @@ impl Service {
             Some(example) => example.arrange(&mut domains, &self.config, profile),
             None => self.policies.arrange(&mut domains, &self.config, profile),
         };
+        for governed in &mut domains {
+            governed.has_real_time = governed.domain.cpus.iter().any(|cpu| self.real_time_cpus.contains(cpu));
+        }
         if domains != self.domains {
             *lock(&self.shared.new_domains) = Some(domains.clone());
             self.domains = domains;

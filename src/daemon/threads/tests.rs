@@ -121,6 +121,21 @@ fn a_turbo_entry_costs_much_more_than_the_base_and_the_kernels_model_is_in_watts
     assert_eq!([watts(1, 0), watts(1, 1)], [0.125, 0.25]);
 }
 
+#[test]
+fn amds_boosting_top_has_its_true_speed_and_price_and_its_cheapest_step_is_known() {
+    let machine = Machine::with_cpus(2);
+    for (file, line) in [("scaling_driver", "acpi-cpufreq"), ("cpuinfo_max_freq", "2400000")] {
+        machine.set(0, file, line);
+    }
+    machine.set(1, "amd_pstate_lowest_nonlinear_freq", "600000");
+    let domain = |config: &str, index: usize| domains(&machine, config, "balanced").1.swap_remove(index).domain;
+    let boosting = domain("power.table = [{ mhz = 1200, watts = 1 }, { mhz = 2400, watts = 5 }]", 0);
+    assert_eq!((boosting.speed_of(boosting.top()).0, boosting.steps[7].watts), (2_400_000, 5.0));
+    assert_eq!(domain("limits.max_frequency = '2GHz'", 0).top().0, 1_608_000);
+    let per_cycle: Vec<_> = domain("", 1).steps.iter().map(|step| step.watts / step.frequency.mhz()).collect();
+    assert!(per_cycle[1] < 1.001 * per_cycle[0] && per_cycle[2] > 1.1 * per_cycle[1], "{per_cycle:?}");
+}
+
 /// The sampler and the planner, driven by hand in virtual time on a policy of each backend.
 struct Bench {
     machine: Machine,

@@ -9,14 +9,14 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
 use super::limits::{Ceiling, Floor, Limit, NO_MAX, settle};
-use super::policy::{Backend, Policy};
+use super::policy::Policy;
 use crate::linux::attribute::{FileError, OpenFile};
-use crate::machine::FrequencyRange;
+use crate::machine::{Backend, FrequencyRange};
 use crate::units::KiloHertz;
 
 /// On x86 the frequency read back is an average that may be 20 ms old.
 const SETTLING: Duration = Duration::from_millis(25);
-/// Looking above our own ceiling wakes the policy's CPU, so it is not done at every refresh.
+/// Looking above our own ceiling interrupts the policy's CPU, so it is done rarely, and only to a busy one.
 const REFRESHES_PER_LOOK_UP: u32 = 5;
 
 /// An actuator that the sampling thread and its supervisor both use.
@@ -56,13 +56,15 @@ pub struct Controls {
     pub setspeed: Option<OpenFile>,
     pub ceiling: Option<Ceiling>,
     pub floor: Option<Floor>,
+    /// `scaling_cur_freq`, where the frequency is not ours to choose.
+    pub current: Option<OpenFile>,
 }
 
 impl Controls {
     /// Opens `scaling_governor`, which proves that it may be written.
     pub fn open(policy: &Policy) -> Result<Self, FileError> {
         let governor = OpenFile::open(&policy.folder.join("scaling_governor"), true)?;
-        Ok(Self { governor, setspeed: None, ceiling: None, floor: None })
+        Ok(Self { governor, setspeed: None, ceiling: None, floor: None, current: None })
     }
 
     /// Marks the policy as ours until the file is closed; false if it is another instance's. This
@@ -100,6 +102,10 @@ pub struct Actuator {
     is_applied: bool,
     is_failing: bool,
     has_news: bool,
+    /// Whether someone else's governor is in force, so that nothing is asked for.
+    is_suspended: bool,
+    /// Whether its CPUs were busy at the last sample.
+    pub is_busy: bool,
 }
 
 impl Actuator {
@@ -116,6 +122,8 @@ impl Actuator {
             is_applied: false,
             is_failing: false,
             has_news: false,
+            is_suspended: false,
+            is_busy: false,
         }
     }
 
@@ -126,6 +134,15 @@ impl Actuator {
     /// The frequency last asked for, if it has stood long enough to show in a reading.
     pub fn steady_request(&self) -> Option<KiloHertz> {
         self.wanted.filter(|_| self.changed_at.elapsed() >= SETTLING)
+    }
+
+    pub fn request(&self) -> Option<KiloHertz> {
+        self.wanted
+    }
+
+    /// What the CPU runs at below the ceiling. Reading it interrupts nothing.
+    pub fn chosen_frequency(&mut self) -> Option<KiloHertz> {
+        self.controls.as_mut()?.current.as_mut()?.read_frequency().ok().filter(|frequency| frequency.0 > 0)
     }
 
     /// Tells the hardware's range, which boost moves, and the highest step that the configuration allows.
@@ -148,7 +165,7 @@ impl Actuator {
     }
 
     fn write(&mut self, frequency: KiloHertz) -> io::Result<()> {
-        let Some(controls) = &mut self.controls else { return Ok(()) };
+        let Some(controls) = self.controls.as_mut().filter(|_| !self.is_suspended) else { return Ok(()) };
         let frequency = self.hardware.clamp(frequency);
         if let Some(ceiling) = &mut controls.ceiling {
             self.has_news |= ceiling.watch(&mut controls.governor)?;
@@ -156,6 +173,34 @@ impl Actuator {
             ceiling.set(if frequency >= ceiling.reach { self.top.max(frequency) } else { frequency })?;
         }
         controls.setspeed.as_mut().map_or(Ok(()), |file| file.write_frequency(frequency))
+    }
+
+    /// Makes the kernel apply the ceiling now. Its worker would otherwise have to wait for a real-time task.
+    pub fn hasten(&mut self) {
+        if let Some(Controls { governor, ceiling: Some(_), .. }) = self.controls.as_mut().filter(|_| !self.is_suspended)
+        {
+            settle(governor);
+        }
+    }
+
+    /// Gives way to someone else's governor, and lifts our ceiling. To be repeated about once a second, since a
+    /// ceiling of ours may still be written back.
+    pub fn suspend(&mut self) -> io::Result<()> {
+        let was_suspended = std::mem::replace(&mut self.is_suspended, true);
+        let Some(Controls { governor, ceiling: Some(ceiling), .. }) = &mut self.controls else { return Ok(()) };
+        if ceiling.watch(governor)? || !was_suspended {
+            ceiling.set(NO_MAX)?;
+        }
+        Ok(())
+    }
+
+    pub fn resume(&mut self) {
+        (self.is_suspended, self.is_applied) = (false, false);
+    }
+
+    /// A ceiling of ours that another program has written back since this was last asked, and whether it is obeyed.
+    pub fn take_write_back(&mut self) -> Option<(KiloHertz, bool)> {
+        self.controls.as_mut()?.ceiling.as_mut()?.written_back.take()
     }
 
     /// Makes the next [`Self::set`] write even an unchanged value, which the kernel may have lost.
@@ -176,14 +221,15 @@ impl Actuator {
         self.wanted.map_or(Ok(()), |wanted| self.set(wanted))?;
         let is_capped = self.is_under_passing_cap();
         let Some(Controls { governor, ceiling: Some(ceiling), floor, .. }) = &mut self.controls else { return Ok(()) };
-        self.refreshes = (self.refreshes + 1) % REFRESHES_PER_LOOK_UP;
-        if self.refreshes == 0 || (is_capped && ceiling.reach < self.top) {
+        self.refreshes = self.refreshes.saturating_add(1);
+        let is_due = self.refreshes >= REFRESHES_PER_LOOK_UP || (is_capped && ceiling.reach < self.top);
+        // A new minimum may lie above our ceiling, which would override it.
+        let has_new_floor = floor.as_mut().map_or(Ok(false), |floor| floor.watch(ceiling, governor))?;
+        if has_new_floor || (is_due && self.is_busy) {
+            self.refreshes = 0;
             ceiling.look_up(self.top, floor.as_mut(), governor)?;
         }
-        if let Some(floor) = floor {
-            floor.watch(ceiling, governor)?;
-        }
-        if insist {
+        if insist && self.is_busy {
             settle(governor);
         }
         Ok(())
@@ -205,18 +251,20 @@ impl Actuator {
         }
     }
 
-    /// The administrator's minimum and maximum, where ours have displaced them.
-    pub fn displaced(&self) -> (Option<Limit>, Option<Limit>) {
-        let Some(Controls { ceiling, floor, .. }) = &self.controls else { return (None, None) };
-        (floor.as_ref().and_then(|floor| floor.theirs), ceiling.as_ref().map(|ceiling| ceiling.theirs))
+    /// The administrator's maximum, where ours has displaced it.
+    pub fn displaced(&self) -> Option<Limit> {
+        Some(self.controls.as_ref()?.ceiling.as_ref()?.to_restore)
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        self.is_suspended
     }
 
     /// Stops writing for good, and returns [`Self::displaced`] after a last look.
-    pub fn retire(&mut self) -> (Option<Limit>, Option<Limit>) {
-        if let Some(Controls { governor, ceiling: Some(ceiling), floor, .. }) = &mut self.controls {
+    pub fn retire(&mut self) -> Option<Limit> {
+        if let Some(Controls { governor, ceiling: Some(ceiling), .. }) = &mut self.controls {
             // A policy that cannot be read has had no new limits either.
             let _ = ceiling.watch(governor);
-            let _ = floor.as_mut().map(|floor| floor.watch(ceiling, governor));
         }
         let displaced = self.displaced();
         self.controls = None;

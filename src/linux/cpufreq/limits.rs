@@ -9,6 +9,8 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
+use super::visits::{Visited, Visits};
+use super::write_backs::{Origin, WriteBacks};
 use crate::linux::attribute::OpenFile;
 use crate::units::KiloHertz;
 
@@ -64,10 +66,20 @@ pub struct Ceiling {
     file: OpenFile,
     /// The administrator's request, which ours has displaced.
     pub theirs: Limit,
+    /// The request to leave behind. It differs while `theirs` may be a value of ours that was written back.
+    pub to_restore: Limit,
     /// The highest limit that can be had: the administrator's, or a passing cap below it.
     pub reach: KiloHertz,
-    /// The request in force.
+    /// The request in force, and the one before, which shows until the kernel has applied the change.
     ours: KiloHertz,
+    previous: KiloHertz,
+    visits: Option<Visits>,
+    /// Whether a value has been seen whose writer had yet to close the file.
+    awaits_close: bool,
+    /// With `theirs` and `to_restore` as they were at each reading.
+    write_backs: WriteBacks<(Limit, Limit)>,
+    /// A value of ours that has been written back, and whether it is being obeyed, until that has been logged.
+    pub written_back: Option<(KiloHertz, bool)>,
 }
 
 impl Ceiling {
@@ -75,13 +87,28 @@ impl Ceiling {
     pub fn examine(mut file: OpenFile, governor: &mut OpenFile) -> io::Result<Self> {
         settle(governor);
         let seen = file.read_frequency()?;
-        let mut ceiling = Self { file, theirs: Limit::Read(seen), reach: seen, ours: seen };
+        let mut ceiling = Self {
+            visits: Visits::to(file.path()),
+            awaits_close: false,
+            file,
+            theirs: Limit::Read(seen),
+            to_restore: Limit::Read(seen),
+            reach: seen,
+            ours: seen,
+            previous: seen,
+            write_backs: WriteBacks::new(),
+            written_back: None,
+        };
         ceiling.adopt(seen, governor)?;
         Ok(ceiling)
     }
 
-    /// Takes `seen` for the administrator's wish, unless it holds without any request.
+    /// Takes `seen` for the administrator's wish, unless it is ours or holds without any request.
     fn adopt(&mut self, seen: KiloHertz, governor: &mut OpenFile) -> io::Result<()> {
+        let origin = self.write_backs.origin_of(seen);
+        if let Origin::WrittenBack(then) = origin {
+            return self.go_back(seen, then, governor);
+        }
         self.theirs = if self.file.is_ordinary() {
             self.ours = seen;
             Limit::Requested(seen)
@@ -91,6 +118,18 @@ impl Ceiling {
             Limit::deduced(seen, free)
         };
         self.reach = seen;
+        self.to_restore = self.theirs;
+        if let Origin::Doubtful((_, then)) = origin {
+            (self.to_restore, self.written_back) = (then, Some((seen, true)));
+        }
+        Ok(())
+    }
+
+    /// Follows a write-back of `seen`, which was read when `theirs` and `to_restore` were as in `then`.
+    fn go_back(&mut self, seen: KiloHertz, then: (Limit, Limit), governor: &mut OpenFile) -> io::Result<()> {
+        (self.theirs, self.to_restore) = then;
+        (self.ours, self.written_back) = (self.theirs.or(NO_MAX), Some((seen, false)));
+        self.reach = try_out(&mut self.file, governor, self.ours)?;
         Ok(())
     }
 
@@ -98,7 +137,9 @@ impl Ceiling {
     pub fn set(&mut self, frequency: KiloHertz) -> io::Result<()> {
         let request = frequency.min(self.theirs.or(NO_MAX));
         self.file.write_frequency(request)?;
-        self.ours = request;
+        if request != self.ours {
+            self.previous = std::mem::replace(&mut self.ours, request);
+        }
         Ok(())
     }
 
@@ -110,23 +151,40 @@ impl Ceiling {
     /// Looks whether someone else has moved the limit, before a write would wipe out the evidence.
     /// Usually one read. Returns whether anything was learnt.
     pub fn watch(&mut self, governor: &mut OpenFile) -> io::Result<bool> {
-        let expected = self.ours.min(self.reach);
-        if self.read()? == expected {
+        let (expected, visited) = (self.ours.min(self.reach), self.take_visits());
+        let was_written = visited.was_written && !std::mem::take(&mut self.awaits_close);
+        if self.read()? == expected && !was_written {
             return Ok(false);
         }
         settle(governor);
         let (seen, ours, before) = (self.read()?, self.ours, (self.theirs, self.reach));
         if seen == expected {
-            return Ok(false);
+            // A write-back may be of the very ceiling that is in force.
+            let then = was_written.then(|| self.write_backs.written_back(seen)).flatten();
+            let Some(then) = then.filter(|then| *then != (self.theirs, self.to_restore)) else { return Ok(false) };
+            self.go_back(seen, then, governor)?;
+            return self.set(ours).map(|()| true);
         }
         // Repeating our request changes nothing unless another has replaced it.
         if try_out(&mut self.file, governor, ours)? == seen {
             self.look_up(NO_MAX, None, governor)?;
         } else {
+            self.awaits_close = !was_written;
             self.adopt(seen, governor)?;
             self.set(ours)?;
         }
-        Ok(before != (self.theirs, self.reach))
+        Ok(before != (self.theirs, self.reach) || self.written_back.is_some())
+    }
+
+    fn take_visits(&mut self) -> Visited {
+        let visited = self.visits.as_ref().map(Visits::take).unwrap_or_default();
+        if visited.was_read && self.previous < self.reach {
+            self.write_backs.note_maybe_read(self.previous, (self.theirs, self.to_restore));
+        }
+        if visited.was_read && self.ours < self.reach {
+            self.write_backs.note_read(self.ours, (self.theirs, self.to_restore));
+        }
+        visited
     }
 
     /// Raises the limit to `height` for an instant. A cap or a floor above ours shows no other way.
@@ -137,7 +195,7 @@ impl Ceiling {
             return Ok(());
         }
         let found = try_out(&mut self.file, governor, asked);
-        let watched = floor.map_or(Ok(()), |floor| floor.watch(self, governor));
+        let watched = floor.map_or(Ok(false), |floor| floor.watch(self, governor));
         self.set(self.ours)?;
         settle(governor);
         let found = found?;
@@ -147,60 +205,37 @@ impl Ceiling {
             // The cap has lifted. One that remains higher up shows when it is met.
             self.reach = allowed;
         }
-        watched
+        watched.map(drop)
     }
 }
 
-/// `scaling_min_freq`. Parked above the ceiling, it lets one write pin the frequency, since the
-/// maximum wins. Otherwise it is only watched.
+/// `scaling_min_freq`, which is only watched. A raised minimum would override the firmware's choice, and the global
+/// caps that thermald and TLP set.
 #[derive(Debug)]
 pub struct Floor {
     file: OpenFile,
-    /// The administrator's request, if ours displaces it.
-    pub theirs: Option<Limit>,
-    /// The limit that would hold without us.
     pub level: KiloHertz,
-    parked_at: Option<KiloHertz>,
 }
 
 impl Floor {
-    /// A floor that will not be written.
-    pub fn watched(mut file: OpenFile) -> io::Result<Self> {
-        Ok(Self { level: file.read_frequency()?, file, theirs: None, parked_at: None })
+    /// The ceiling must be lifted, or it may hide the level.
+    pub fn examine(mut file: OpenFile) -> io::Result<Self> {
+        Ok(Self { level: file.read_frequency()?, file })
     }
 
-    /// Finds out whose the present limit is, and leaves it as it was until [`Self::park`].
-    pub fn examine(mut file: OpenFile, governor: &mut OpenFile, top: KiloHertz) -> io::Result<Self> {
-        let level = file.read_frequency()?;
-        if file.is_ordinary() {
-            return Ok(Self { file, theirs: Some(Limit::Requested(level)), level, parked_at: Some(top) });
+    /// Notes a minimum that someone else has written. Returns whether there was one.
+    pub fn watch(&mut self, ceiling: &mut Ceiling, governor: &mut OpenFile) -> io::Result<bool> {
+        if self.news(ceiling)?.is_none() {
+            return Ok(false);
         }
-        let theirs = Limit::deduced(level, try_out(&mut file, governor, NO_MIN)?);
-        file.write_frequency(theirs.or(NO_MIN))?;
-        Ok(Self { file, theirs: Some(theirs), level, parked_at: Some(NO_MAX) })
-    }
-
-    pub fn park(&mut self) -> io::Result<()> {
-        self.parked_at.map_or(Ok(()), |height| self.file.write_frequency(height))
-    }
-
-    /// Notes a minimum that someone else has written, and parks again.
-    pub fn watch(&mut self, ceiling: &mut Ceiling, governor: &mut OpenFile) -> io::Result<()> {
-        if self.news(ceiling)?.is_some() {
-            // The two limits may have been read on either side of a pending change.
-            settle(governor);
-            if let Some(level) = self.news(ceiling)? {
-                (self.theirs, self.level) = (self.theirs.map(|_| Limit::Requested(level)), level);
-                self.park()?;
-            }
-        }
-        Ok(())
+        // The two limits may have been read on either side of a pending change.
+        settle(governor);
+        Ok(self.news(ceiling)?.inspect(|&level| self.level = level).is_some())
     }
 
     /// A minimum at or above the maximum reads as the maximum.
     fn news(&mut self, ceiling: &mut Ceiling) -> io::Result<Option<KiloHertz>> {
         let max = if self.file.is_ordinary() { NO_MAX } else { ceiling.read()? };
-        let expected = self.parked_at.unwrap_or(self.level).min(max);
-        Ok(Some(self.file.read_frequency()?).filter(|&seen| seen != expected))
+        Ok(Some(self.file.read_frequency()?).filter(|&seen| seen != self.level.min(max)))
     }
 }

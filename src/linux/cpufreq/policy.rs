@@ -6,30 +6,11 @@ use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 
+use super::boost::Boost;
+use super::energy_aware::is_energy_aware;
 use crate::linux::attribute::{self, FileError, parse_cpu_list};
-use crate::machine::{FrequencyRange, Steps};
+use crate::machine::{Backend, FrequencyRange, Steps};
 use crate::units::KiloHertz;
-
-/// How a frequency is asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backend {
-    /// `scaling_setspeed`, under the `userspace` governor.
-    Setspeed,
-    /// The same and `scaling_max_freq` too, where the hardware takes the speed only as a floor.
-    SetspeedAndCeiling,
-    /// `scaling_max_freq`, with `scaling_min_freq` parked above it.
-    Limits,
-}
-
-impl Backend {
-    /// The name in logs and JSON.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Setspeed | Self::SetspeedAndCeiling => "setspeed",
-            Self::Limits => "limits",
-        }
-    }
-}
 
 /// Why a policy cannot be governed just now.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +29,8 @@ pub enum Unusable {
 #[derive(Clone, Debug)]
 pub struct Cpufreq {
     sysfs: PathBuf,
+    /// Where to look for the scheduler's energy-aware placement, if that is to be spared.
+    procfs: Option<PathBuf>,
 }
 
 /// One policy: CPUs that the kernel sets together.
@@ -60,13 +43,18 @@ pub struct Policy {
     pub cpus: Vec<usize>,
     /// The CPUs on the same clock, which may belong to other policies too.
     pub clock_cpus: Vec<usize>,
+    /// The processor package, within which the hardware may share a clock without saying so.
+    pub package: Option<u32>,
     pub steps: Steps,
+    pub boost: Option<Boost>,
     /// Speed at the top frequency, where the machine's fastest CPU has 1024.
     pub capacity: Option<u32>,
     /// The governors listed. One that is an unloaded module is not.
     pub governors: Vec<String>,
     /// The backend to try first.
     pub backend: Backend,
+    /// Whether it stays with schedutil, for the sake of the scheduler's energy-aware placement.
+    pub keeps_schedutil: bool,
     /// The state in which it was found.
     pub reading: Reading,
 }
@@ -102,7 +90,12 @@ impl Reading {
 
 impl Cpufreq {
     pub fn new(sysfs: &Path) -> Self {
-        Self { sysfs: sysfs.to_owned() }
+        Self { sysfs: sysfs.to_owned(), procfs: None }
+    }
+
+    /// The same for governing, which must not switch off the scheduler's energy-aware placement.
+    pub fn for_governing(sysfs: &Path, procfs: &Path) -> Self {
+        Self { procfs: Some(procfs.to_owned()), ..Self::new(sysfs) }
     }
 
     pub fn sysfs(&self) -> &Path {
@@ -143,8 +136,18 @@ impl Cpufreq {
 
     /// The few attributes that are worth watching.
     pub fn read(&self, name: &str) -> Result<Reading, Unusable> {
+        let frequency = |file| attribute::read_frequency(&self.folder().join(name).join(file)).ok();
+        let reading = self.read_without_limits(name)?;
+        Ok(Reading {
+            min: frequency("scaling_min_freq"),
+            max: frequency("scaling_max_freq").filter(|max| max.0 > 0),
+            ..reading
+        })
+    }
+
+    /// For a policy whose ceiling is ours: opening that file would pass for another program's reading it.
+    pub fn read_without_limits(&self, name: &str) -> Result<Reading, Unusable> {
         let folder = self.folder().join(name);
-        let frequency = |file| attribute::read_frequency(&folder.join(file)).ok();
         let governor = attribute::read_name(&folder.join("scaling_governor"))
             .map_err(|error| if error.is(Errno::EBUSY) { Unusable::Offline } else { Unusable::Unreadable(error) })?;
         let online_cpus = read_cpus(&folder.join("affected_cpus"));
@@ -153,11 +156,11 @@ impl Cpufreq {
         }
         Ok(Reading {
             governor,
-            min: frequency("scaling_min_freq"),
-            max: frequency("scaling_max_freq").filter(|max| max.0 > 0),
+            min: None,
+            max: None,
             driver: attribute::read_name(&folder.join("scaling_driver")).ok(),
             incarnation: fs::metadata(&folder).map_or(0, |found| found.ino()),
-            hardware_max: frequency("cpuinfo_max_freq"),
+            hardware_max: attribute::read_frequency(&folder.join("cpuinfo_max_freq")).ok(),
             online_cpus,
         })
     }
@@ -173,15 +176,24 @@ impl Cpufreq {
         let cpus = self.cpus_of(name);
         let first_cpu = self.cpu_folder(cpus.first().copied().unwrap_or_default());
         let mut clock_cpus = cpus.clone();
-        for list in [folder.join("freqdomain_cpus"), first_cpu.join("topology/thread_siblings_list")] {
+        // Intel's small cores have one clock for each cluster, which its driver does not tell.
+        let is_intel = matches!(reading.driver.as_deref(), Some("intel_pstate" | "intel_cpufreq"));
+        let cluster = is_intel.then(|| first_cpu.join("topology/cluster_cpus_list"));
+        for list in
+            [folder.join("freqdomain_cpus"), first_cpu.join("topology/thread_siblings_list")].into_iter().chain(cluster)
+        {
             clock_cpus.extend(read_cpus(&list).unwrap_or_default());
         }
         clock_cpus.sort_unstable();
         clock_cpus.dedup();
         let listed = attribute::read(&folder.join("scaling_available_governors")).unwrap_or_default();
+        let number = |file| attribute::read(&first_cpu.join(file)).ok().and_then(|text| text.parse().ok());
         let mut policy = Policy {
             name: name.to_owned(),
-            capacity: attribute::read(&first_cpu.join("cpu_capacity")).ok().and_then(|text| text.parse().ok()),
+            capacity: number("cpu_capacity"),
+            package: number("topology/physical_package_id"),
+            boost: Boost::of(&folder, &steps),
+            keeps_schedutil: self.procfs.as_ref().is_some_and(|procfs| is_energy_aware(&self.folder(), procfs)),
             governors: listed.split_whitespace().filter(|word| attribute::is_name(word)).map(str::to_owned).collect(),
             backend: Backend::Setspeed,
             folder,
@@ -233,6 +245,11 @@ impl Policy {
         attribute::read_frequency(&self.folder.join("scaling_cur_freq")).ok().filter(|frequency| frequency.0 > 0)
     }
 
+    /// The frequency that the driver last said it had set, under the `userspace` governor.
+    pub fn accepted_frequency(&self) -> Option<KiloHertz> {
+        attribute::read_frequency(&self.folder.join("scaling_setspeed")).ok().filter(|frequency| frequency.0 > 0)
+    }
+
     /// The effective limits when it was read, inside the hardware's range.
     pub fn limits(&self) -> FrequencyRange {
         self.steps.range().narrowed(self.reading.min, self.reading.max)
@@ -253,7 +270,7 @@ impl Policy {
         let has = |file| self.folder.join(file).exists();
         // Both of these attributes exist only with hardware-managed P-states.
         let has_hwp = || has("energy_performance_preference") || has("base_frequency");
-        if self.has_own_governor() || !has("scaling_setspeed") {
+        if self.has_own_governor() || self.keeps_schedutil || !has("scaling_setspeed") {
             Backend::Limits
         } else if self.reading.driver.as_deref() == Some("intel_cpufreq") && has_hwp() {
             Backend::SetspeedAndCeiling

@@ -14,7 +14,8 @@ const ARTIFICIAL: u64 = 1 << 2;
 
 /// A policy's clock, priced by the configuration's table, else by the kernel's energy model, else by the generic curve.
 pub fn clock_of(cpufreq: &Cpufreq, policy: &Policy, config: &Config) -> Clock {
-    let clock = Clock::new(policy.steps.clone(), &config.power_for(&policy.name));
+    let boosted = policy.boost.and_then(|boost| boost.reaches);
+    let clock = Clock { boosted, ..Clock::new(policy.steps.clone(), &config.power_for(&policy.name)) };
     if clock.power_source == PowerSource::Configured {
         return clock;
     }
@@ -26,7 +27,10 @@ pub fn clock_of(cpufreq: &Cpufreq, policy: &Policy, config: &Config) -> Clock {
     let model = domains.map(|entry| entry.path()).find(|domain| holds_policy(domain)).and_then(|it| energy_model(&it));
     match model {
         Some((curve, power_source)) => Clock { curve, power_source, ..clock },
-        None => clock,
+        None => {
+            let knee = attribute::read_frequency(&policy.folder.join("amd_pstate_lowest_nonlinear_freq")).ok();
+            Clock { curve: PowerCurve::Generic { top: boosted.unwrap_or(policy.steps.top()), knee }, ..clock }
+        }
     }
 }
 

@@ -5,6 +5,14 @@ use std::path::Path;
 use crate::linux::attribute;
 use crate::linux::cpufreq::Cpufreq;
 
+/// For this many seconds after a boot, udev may still be loading drivers.
+const BOOT_SECS: f64 = 300.0;
+
+pub fn is_booting(procfs: &Path) -> bool {
+    let uptime = attribute::read(&procfs.join("uptime")).unwrap_or_default();
+    uptime.split_whitespace().next().and_then(|secs| secs.parse::<f64>().ok()).is_some_and(|secs| secs < BOOT_SECS)
+}
+
 /// The likeliest cause of finding no policy, and the fix.
 pub fn explain_absence(cpufreq: &Cpufreq, procfs: &Path) -> (String, &'static str) {
     let folder = cpufreq.folder();
@@ -17,6 +25,11 @@ pub fn explain_absence(cpufreq: &Cpufreq, procfs: &Path) -> (String, &'static st
         (cause("frequency scaling was turned off at boot"), "remove cpufreq.off=1 from the kernel's command line")
     } else if has_word("cpuinfo", "hypervisor") || !text(&cpufreq.sysfs().join("hypervisor/type")).is_empty() {
         (cause("it is a virtual machine, whose host sets the frequency"), "run fluidfreq on the host")
+    } else if cpufreq.sysfs().join("bus/scmi_protocol").is_dir() {
+        (
+            cause("the firmware offers SCMI, but its frequency driver is not loaded"),
+            "modprobe scmi-cpufreq, and name it in a file in /etc/modules-load.d",
+        )
     } else {
         (
             cause("no frequency driver is loaded"),

@@ -57,7 +57,7 @@ pub struct FindingReport {
 pub const NO_BACKEND: &str = "none";
 
 pub fn diagnose(sysfs: &Path, procfs: &Path, state_dir: &Path, config: &Config) -> Diagnosis {
-    let cpufreq = Cpufreq::new(sysfs);
+    let cpufreq = Cpufreq::for_governing(sysfs, procfs);
     let mut findings = Findings::default();
     let sees_load = findings.add_machine(&cpufreq, procfs, state_dir);
     findings.add_rivals(procfs);

@@ -6,19 +6,16 @@ use nix::errno::Errno;
 use nix::unistd::{AccessFlags, access};
 
 use super::absence::explain_absence;
-use super::rivals::find_rivals;
+use super::rivals::{find_rivals, find_udev_rules};
 use crate::config::Config;
+use crate::input::printable;
 use crate::linux::attribute;
-use crate::linux::cpufreq::{Backend, Cpufreq, Policy, Unusable, clock_of, is_claimed};
+use crate::linux::cpufreq::{Cpufreq, Unusable, is_claimed};
 use crate::linux::energy::MeterError;
 use crate::linux::events::NoEvents;
 use crate::linux::note::Note;
 use crate::linux::procfs::ProcReader;
-use crate::linux::takeover::{StateDir, USERSPACE};
-use crate::machine::PowerSource;
-
-/// A change that takes longer than this, a fifth of the sampling period, shows in the latency.
-const SLOW_SWITCH_NS: u32 = 2_000_000;
+use crate::linux::takeover::StateDir;
 
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,7 +60,7 @@ pub struct Findings(Vec<Finding>);
 
 impl Findings {
     /// `policy` is empty for the whole machine.
-    fn add(&mut self, severity: Severity, policy: &str, message: impl ToString, fix: impl ToString) {
+    pub(super) fn add(&mut self, severity: Severity, policy: &str, message: impl ToString, fix: impl ToString) {
         let (message, fix) = (message.to_string(), fix.to_string());
         let policies = Some(policy.to_owned()).filter(|name| !name.is_empty());
         match self.0.iter_mut().find(|known| known.message == message) {
@@ -85,6 +82,10 @@ impl Findings {
             let message =
                 format!("{} {how}, and fluidfreq steps back from a policy whose governor it changes", rival.name);
             self.add(Severity::Warning, "", message, rival.fix);
+        }
+        for rule in find_udev_rules(procfs).iter().map(|name| printable(name)) {
+            let message = format!("the udev rule {rule} writes a governor, and fluidfreq steps back when it does");
+            self.add(Severity::Warning, "", message, format!("ln -sf /dev/null /etc/udev/rules.d/{rule}"));
         }
     }
 
@@ -128,10 +129,14 @@ impl Findings {
             _ => {}
         }
         if StateDir::has_settings(state_dir) && !names.iter().any(|name| is_claimed(&governor(name))) {
-            let message = format!("a killed run has left saved settings in {}", state_dir.display());
+            let message = format!(
+                "a killed run has left saved settings in {}, or one that had stepped back",
+                state_dir.display()
+            );
             self.add(Severity::Warning, "", message, "fluidfreq restore");
         }
         self.add_boost(cpufreq);
+        self.add_global_limits(cpufreq);
         let reader = ProcReader::open(procfs);
         match &reader {
             Err(error) => self.add(Severity::Problem, "", error, "mount procfs, or name it with --procfs"),
@@ -151,6 +156,27 @@ impl Findings {
                 let fix = format!("to use them, echo {on} >{}", switch.display());
                 self.add(Severity::Note, "", "boost is off, so any boost frequencies go unused", fix);
             }
+        }
+    }
+
+    /// What holds the CPUs back, or keeps them apart, without showing in any policy.
+    fn add_global_limits(&mut self, cpufreq: &Cpufreq) {
+        let cap = cpufreq.folder().with_file_name("intel_pstate").join("max_perf_pct");
+        if let Some(percent @ ..100) = attribute::read(&cap).ok().and_then(|text| text.parse::<u32>().ok()) {
+            let message = format!(
+                "max_perf_pct caps every CPU at {percent}% of its top, which scaling_max_freq does not show; fluidfreq \
+                 stays below it"
+            );
+            let fix = format!("if neither thermald nor TLP means it, echo 100 >{}", cap.display());
+            self.add(Severity::Warning, "", message, fix);
+        }
+        let isolated = attribute::read(&cpufreq.folder().with_file_name("isolated")).unwrap_or_default();
+        if attribute::parse_cpu_list(&isolated).is_some_and(|cpus| !cpus.is_empty()) {
+            let message = format!(
+                "the isolated CPUs {} are governed too, and a change of frequency may interrupt them",
+                printable(&isolated)
+            );
+            self.add(Severity::Warning, "", message, "to leave one alone, set `exclude = true` under [policies.NAME]");
         }
     }
 
@@ -178,93 +204,4 @@ impl Findings {
     pub fn add_excluded(&mut self, name: &str) {
         self.add(Severity::Note, name, "excluded by the configuration", "to govern it, remove its `exclude`");
     }
-
-    /// Explains how `policy` would be governed.
-    pub fn add_policy(&mut self, cpufreq: &Cpufreq, policy: &Policy, config: &Config) {
-        let name = &policy.name;
-        let (limits, range) = (policy.limits(), policy.steps.range());
-        if is_claimed(&policy.folder.join("scaling_governor")) {
-            self.add(Severity::Note, name, "a running fluidfreq governs it, so its settings are the daemon's", NONE);
-        } else if policy.reading.governor == USERSPACE || limits.min == limits.max {
-            let message = "it is held at one frequency, by hand or by a killed run";
-            self.add(Severity::Warning, name, message, "unless that is meant, fluidfreq restore --unpin");
-        } else if limits != range {
-            let message = format!("limited to {limits} of the hardware's {range}, and fluidfreq stays inside that");
-            let fix = "if it is not the heat or the firmware, widen scaling_min_freq and scaling_max_freq";
-            self.add(if limits.max < range.max { Severity::Warning } else { Severity::Note }, name, message, fix);
-        }
-        self.add_backend(policy);
-        self.add_steps(policy);
-        if policy.clock_cpus != policy.cpus {
-            self.add(Severity::Note, name, "shares its clock with another policy, so they are decided together", NONE);
-        }
-        let latency = attribute::read(&policy.folder.join("cpuinfo_transition_latency")).ok();
-        // The largest value means unknown.
-        if let Some(ns) =
-            latency.and_then(|text| text.parse::<u32>().ok()).filter(|ns| (SLOW_SWITCH_NS..u32::MAX).contains(ns))
-        {
-            let message = format!("a change of frequency takes {:.1} ms", f64::from(ns) / 1e6);
-            self.add(Severity::Warning, name, message, "keep the latency target many times longer than that");
-        }
-        if clock_of(cpufreq, policy, config).power_source == PowerSource::Generic {
-            let message = "power comes from the generic curve: there is no [power] table, and no kernel energy model \
-                           that this user can read";
-            self.add(
-                Severity::Note,
-                name,
-                message,
-                "measure a table with `fluidfreq calibrate`, or write one under [power]",
-            );
-        }
-    }
-
-    fn add_backend(&mut self, policy: &Policy) {
-        let (message, fix) = match policy.backend {
-            Backend::Limits => {
-                ("the driver has no userspace governor, so the limits are used to pin the frequency", NONE)
-            }
-            Backend::SetspeedAndCeiling => {
-                ("the hardware takes setspeed only as a floor, so a ceiling is set too", NONE)
-            }
-            Backend::Setspeed if policy.lists(USERSPACE) => return,
-            Backend::Setspeed => (
-                "the userspace governor is not listed; the kernel loads it on demand, and failing that the limits are used",
-                "to be sure of it, modprobe cpufreq_userspace",
-            ),
-        };
-        self.add(Severity::Note, &policy.name, message, fix);
-    }
-
-    fn add_steps(&mut self, policy: &Policy) {
-        let (steps, name) = (&policy.steps, &policy.name);
-        let planned = steps.within(steps.range(), &[]).len();
-        if !steps.is_table() {
-            self.add(
-                Severity::Note,
-                name,
-                "the driver has no frequency table, so steps are spread over its range",
-                NONE,
-            );
-        } else if planned < steps.all().len() {
-            self.add(Severity::Note, name, format!("the table is long, so a plan uses {planned} of its steps"), NONE);
-        }
-        if steps.top_is_turbo() {
-            let message = format!("the top entry, {}, stands for the whole turbo range, and is priced so", steps.top());
-            self.add(Severity::Note, name, message, NONE);
-        } else if let Some(boosted) = policy.reading.hardware_max.filter(|&max| max > steps.top()) {
-            let message = format!("the hardware can reach {boosted}, beyond the top step of {}", steps.top());
-            self.add(Severity::Note, name, message, NONE);
-        }
-    }
-
-    /// Points out cores of different speeds.
-    pub fn add_hybrid<'a>(&mut self, policies: impl Iterator<Item = &'a Policy>) {
-        let mut kinds: Vec<_> = policies.map(|policy| (policy.capacity, policy.steps.top())).collect();
-        kinds.dedup();
-        if kinds.len() > 1 {
-            self.add(Severity::Note, "", "the cores differ in speed, so each is planned against its own top", NONE);
-        }
-    }
 }
-
-const NONE: &str = "none needed";

@@ -3,8 +3,9 @@
 mod absence;
 mod diagnosis;
 mod findings;
+mod policies;
 mod rivals;
 
-pub use absence::explain_absence;
+pub use absence::{explain_absence, is_booting};
 pub use diagnosis::{Diagnosis, FindingReport, NO_BACKEND, PolicyReport, diagnose};
 pub use findings::Findings;

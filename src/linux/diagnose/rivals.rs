@@ -1,9 +1,10 @@
 //! Other programs that set CPU frequencies.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::linux::attribute::read_start;
+use crate::linux::attribute::{entries, read_start};
 
 /// The kernel keeps this much of a process's name.
 const COMM_LENGTH: usize = 15;
@@ -59,6 +60,19 @@ pub fn find_rivals(procfs: &Path) -> Vec<(&'static Rival, bool)> {
         (is_running || is_armed(rival, root)).then_some((rival, is_running))
     };
     RIVALS.iter().filter_map(presence).collect()
+}
+
+/// The names of the udev rules that write a governor, as Raspberry Pi OS's does whenever a CPU is announced.
+pub fn find_udev_rules(procfs: &Path) -> Vec<String> {
+    let root = procfs.parent().unwrap_or(procfs);
+    // A file hides one of the same name in an earlier folder.
+    let folders = ["lib", "usr/lib", "run", "etc"].map(|prefix| root.join(prefix).join("udev/rules.d"));
+    let rules: BTreeMap<_, _> = (folders.iter().flat_map(|folder| entries(folder)))
+        .filter_map(|path| Some((path.file_name()?.to_str().filter(|name| name.ends_with(".rules"))?.to_owned(), path)))
+        .collect();
+    let writes_governor = |line: &str| !line.trim_start().starts_with('#') && line.contains("scaling_governor");
+    let is_rival = |path: &Path| read_start(path).is_some_and(|text| text.lines().any(writes_governor));
+    rules.into_iter().filter(|(_, path)| is_rival(path)).map(|(name, _)| name).collect()
 }
 
 fn process_folders(procfs: &Path) -> Vec<PathBuf> {

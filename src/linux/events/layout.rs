@@ -56,7 +56,8 @@ pub struct SharedCpu {
     pub lost_until: AtomicU64,
     pub runnable_from: AtomicU32,
     pub runnable_until: AtomicU32,
-    unused: [AtomicU64; 5],
+    pub wakes_for_real_time: AtomicU64,
+    unused: [AtomicU64; 4],
 
     pub busy: AtomicU64,
     pub arrivals: AtomicU64,
@@ -69,7 +70,8 @@ pub struct SharedCpu {
     random: AtomicU64,
     pub slots: [Slot; 8],
     pub lost_at_runnable: AtomicU64,
-    padding: [AtomicU64; 7],
+    pub real_time_at: AtomicU64,
+    padding: [AtomicU64; 6],
 }
 
 // SAFETY: all its fields are atomic, or made of atomic ones.

@@ -66,8 +66,7 @@ fn load(support: &Support) -> Result<(Hooks, EventReader), NoEvents> {
     let cpus: Mapping<SharedCpu> = array(&object, "cpus", cpu_count)?;
     control[0].quiet_until.store(nanos(Duration::MAX), Relaxed);
     control[0].backlog_bytes.store(ring_bytes as u64 / 2, Relaxed);
-    let latency = Target::default().latency;
-    let unwatched = Watch { speed: 1.0, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX) };
+    let unwatched = Watch::nothing(Target::default().latency);
     cpus.iter().for_each(|cpu| cpu.tell(Duration::ZERO, &unwatched));
     introduce(&mut object, &control[0])?;
 

@@ -20,6 +20,9 @@ impl SharedCpu {
             // The CPU may have woken after `now` was taken.
             busy: Duration::from_nanos(busy.max(0).cast_unsigned()).max(last.busy),
             arrivals: self.arrivals.load(Relaxed),
+            since_real_time: Some(self.real_time_at.load(Relaxed))
+                .filter(|&at| at > 0)
+                .map(|at| Duration::from_nanos(now.saturating_sub(at))),
             ..CpuEvents::default()
         };
         // The kernel forgets what is stale only at its next event here, which may never come.
@@ -60,6 +63,7 @@ impl SharedCpu {
             self.clock_in_use.store(1 - in_use as u64, Release);
         }
         update(&self.latency, nanos(watch.latency));
+        update(&self.wakes_for_real_time, watch.real_time.into());
         update(&self.lost_from, nanos(watch.lost.0));
         update(&self.lost_until, nanos(watch.lost.1));
         if (self.runnable_from.load(Relaxed), self.runnable_until.load(Relaxed)) != watch.runnable {
@@ -91,7 +95,7 @@ mod tests {
     }
 
     fn set_speed(cpu: &SharedCpu, now: Duration, speed: f64) {
-        cpu.tell(now, &Watch { speed, latency: ms(100), lost: (ms(0), Duration::MAX), runnable: (0, u32::MAX) });
+        cpu.tell(now, &Watch { speed, ..Watch::nothing(ms(100)) });
     }
 
     /// Does what the program does at a wake-up.

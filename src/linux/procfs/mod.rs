@@ -2,5 +2,7 @@
 
 pub mod parse;
 mod reader;
+mod real_time;
 
 pub use reader::{Continuity, ProcReader};
+pub use real_time::RealTimeThreads;

@@ -6,35 +6,43 @@ use nix::errno::Errno;
 
 use super::saved_settings::{SavedSettings, USERSPACE, tunables_folder};
 use crate::linux::attribute::{self, FileError, OpenFile};
-use crate::linux::cpufreq::{Backend, Cpufreq, Limit, NO_MAX, NO_MIN, is_claimed, settle};
+use crate::linux::cpufreq::{Cpufreq, Limit, NO_MAX, NO_MIN, is_claimed, settle};
 use crate::linux::note::Note;
+use crate::machine::Backend;
 use crate::units::KiloHertz;
 
 /// Governors that never leave a busy CPU slow, in order of preference.
 const SAFE_GOVERNORS: [&str; 4] = ["schedutil", "ondemand", "conservative", "performance"];
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Restored {
+    Wholly,
+    /// Someone else has chosen the one in force.
+    ButForTheGovernor,
+}
+
 /// Puts back what `saved` describes, except what someone else has chosen since.
-pub fn restore(cpufreq: &Cpufreq, saved: &SavedSettings, notes: &mut Vec<Note>) -> Result<(), FileError> {
+pub fn restore(cpufreq: &Cpufreq, saved: &SavedSettings, notes: &mut Vec<Note>) -> Result<Restored, FileError> {
     let folder = cpufreq.folder().join(&saved.name);
     if !folder.exists() && cpufreq.folder().is_dir() {
         notes.push(Note::info(&saved.name, "nothing to restore: the policy is gone, and its settings with it"));
-        return Ok(());
+        return Ok(Restored::Wholly);
     }
     while_online(cpufreq, &saved.name, &saved.cpus, notes, |notes| {
         let limits = restore_limits(&folder, saved);
-        restore_governor(&folder, saved, notes).and(limits)
+        restore_governor(&folder, saved, notes).and_then(|restored| limits.map(|()| restored))
     })
 }
 
 /// A policy with no CPU online cannot be read or written, yet keeps its settings for when one
 /// returns: it would come back pinned. So one of its CPUs is started for the moment that it takes.
-fn while_online(
+fn while_online<T>(
     cpufreq: &Cpufreq,
     name: &str,
     cpus: &[usize],
     notes: &mut Vec<Note>,
-    work: impl FnOnce(&mut Vec<Note>) -> Result<(), FileError>,
-) -> Result<(), FileError> {
+    work: impl FnOnce(&mut Vec<Note>) -> Result<T, FileError>,
+) -> Result<T, FileError> {
     let governor = cpufreq.folder().join(name).join("scaling_governor");
     let switch = |cpu: usize| cpufreq.cpu_folder(cpu).join("online");
     let is_offline = attribute::read(&governor).is_err_and(|error| error.is(Errno::EBUSY));
@@ -60,7 +68,7 @@ fn restore_limits(folder: &Path, saved: &SavedSettings) -> Result<(), FileError>
     restore_limit(&max_file, max, NO_MAX)?;
     settle(&mut governor);
     if let Some(min) = saved.min {
-        // A parked minimum reads as the maximum. A lower one was written by someone after us.
+        // The first release parked the minimum, which then reads as the maximum. A lower one was written by someone after us.
         let is_parked = attribute::read_frequency(&min_file).ok() >= attribute::read_frequency(&max_file).ok();
         if is_parked || governor.is_ordinary() || matches!(min, Limit::Read(_)) {
             restore_limit(&min_file, min, NO_MIN)?;
@@ -78,25 +86,32 @@ fn restore_limit(file: &Path, limit: Limit, nothing: KiloHertz) -> Result<(), Fi
     attribute::write(file, &limit.or(nothing).0.to_string())
 }
 
-fn restore_governor(folder: &Path, saved: &SavedSettings, notes: &mut Vec<Note>) -> Result<(), FileError> {
+fn restore_governor(folder: &Path, saved: &SavedSettings, notes: &mut Vec<Note>) -> Result<Restored, FileError> {
     let SavedSettings { name, governor, replacement, .. } = saved;
     let file = folder.join("scaling_governor");
     let found = attribute::read_name(&file).unwrap_or_else(|_| replacement.clone());
     if found != *replacement && found != *governor {
         notes.push(Note::info(name, format!("left with {found}, which someone else chose")));
-        return Ok(());
+        return Ok(Restored::ButForTheGovernor);
     }
     if found != *governor
         && let Err(error) = attribute::write(&file, governor)
     {
         let Some(other) = leave_userspace(folder, &found) else { return Err(error) };
         notes.push(Note::warning(name, format!("left with {other} in place of {governor}: {error}")));
-        return Ok(());
+        return Ok(Restored::Wholly);
     }
     if let Some(speed) = &saved.setspeed {
         attribute::write(&folder.join("scaling_setspeed"), speed)?;
     }
-    let tunables = tunables_folder(folder, governor);
+    restore_tunables(folder, saved, notes);
+    let limits = if saved.max.is_some() { " and the limits" } else { "" };
+    notes.push(Note::info(name, format!("restored {governor}{limits}")));
+    Ok(Restored::Wholly)
+}
+
+pub fn restore_tunables(folder: &Path, saved: &SavedSettings, notes: &mut Vec<Note>) {
+    let tunables = tunables_folder(folder, &saved.governor);
     // One tunable may bound another, so those refused get a second turn.
     for is_last_turn in [false, true] {
         for (tunable, value) in &saved.tunables {
@@ -104,13 +119,10 @@ fn restore_governor(folder: &Path, saved: &SavedSettings, notes: &mut Vec<Note>)
             if attribute::read(&file).is_ok_and(|now| now != *value)
                 && let (Err(error), true) = (attribute::write(&file, value), is_last_turn)
             {
-                notes.push(Note::warning(name, error));
+                notes.push(Note::warning(&saved.name, error));
             }
         }
     }
-    let limits = if saved.max.is_some() { " and the limits" } else { "" };
-    notes.push(Note::info(name, format!("restored {governor}{limits}")));
-    Ok(())
 }
 
 /// Replaces `userspace` with the best governor that the kernel will take, trying listed ones first.
@@ -136,10 +148,17 @@ pub fn unpin(cpufreq: &Cpufreq, name: &str, notes: &mut Vec<Note>) -> Result<(),
         let is_userspace = reading.governor == USERSPACE;
         let is_parked = reading.max.is_some() && reading.min >= reading.max;
         let mut governor = OpenFile::open(&policy.folder.join("scaling_governor"), true)?;
-        if is_parked || (is_userspace && policy.backend == Backend::SetspeedAndCeiling) {
+        let may_be_ours = match policy.backend {
+            Backend::Limits => true,
+            Backend::SetspeedAndCeiling => is_userspace,
+            Backend::Setspeed => !policy.lists(USERSPACE),
+        };
+        if is_parked || (may_be_ours && policy.limits().max < range.max) {
             let (min, max) = if governor.is_ordinary() { (range.min, range.max) } else { (NO_MIN, NO_MAX) };
             attribute::write(&policy.folder.join("scaling_max_freq"), &max.0.to_string())?;
-            attribute::write(&policy.folder.join("scaling_min_freq"), &min.0.to_string())?;
+            if is_parked && reading.min > Some(range.min) {
+                attribute::write(&policy.folder.join("scaling_min_freq"), &min.0.to_string())?;
+            }
             settle(&mut governor);
             notes.push(Note::warning(name, "released the limits; set them again if you had your own"));
         }

@@ -23,7 +23,7 @@ pub struct SavedSettings {
     pub replacement: String,
     /// `scaling_setspeed`, where it has to be put back.
     pub setspeed: Option<String>,
-    /// The limits, if they are touched at all.
+    /// The limits, if they are touched at all. Only the first release touched the minimum.
     pub min: Option<Limit>,
     pub max: Option<Limit>,
     /// The governor's own settings, which the kernel forgets when the governor is stopped.

@@ -6,14 +6,15 @@ use std::collections::BTreeMap;
 
 use nix::errno::Errno;
 
-use super::restore::{restore, unpin};
+use super::restore::{Restored, restore, restore_tunables, unpin};
 use super::saved_settings::{SavedSettings, USERSPACE};
 use super::state_dir::StateDir;
 use crate::linux::attribute::{self, FileError, OpenFile};
 use crate::linux::cpufreq::{
-    Actuator, Backend, Ceiling, Controls, Cpufreq, Floor, Limit, NO_MAX, Policy, SharedActuator, number_of,
+    Actuator, Ceiling, Controls, Cpufreq, Floor, Limit, NO_MAX, Policy, SharedActuator, number_of,
 };
 use crate::linux::note::Note;
+use crate::machine::Backend;
 
 /// Why a policy was left alone.
 #[derive(Debug, thiserror::Error)]
@@ -34,6 +35,9 @@ pub struct Takeover {
     /// What has to be put back, by policy. A record without an actuator is one whose restore has failed.
     to_restore: BTreeMap<String, SavedSettings>,
     actuators: BTreeMap<String, SharedActuator>,
+    /// The records of policies that were left with someone else's governor. Whoever chose that may yet write
+    /// `userspace` back, and a later restore can then free the CPU.
+    left: BTreeMap<String, SavedSettings>,
     /// What the state directory holds, unless that is unknown.
     on_disk: Option<Vec<SavedSettings>>,
     notes: Vec<Note>,
@@ -52,8 +56,9 @@ impl Takeover {
     /// Starts by undoing whatever a killed run left behind, so that it is never taken for the original.
     pub fn new(cpufreq: Cpufreq, state: StateDir) -> Self {
         let loaded = state.load();
-        let (to_restore, actuators, notes) = Default::default();
-        let mut takeover = Self { cpufreq, state, to_restore, actuators, on_disk: None, notes, has_failed: false };
+        let (to_restore, actuators, left, notes) = Default::default();
+        let mut takeover =
+            Self { cpufreq, state, to_restore, actuators, left, on_disk: None, notes, has_failed: false };
         match loaded {
             Ok(saved) => {
                 takeover.to_restore = saved.into_iter().map(|settings| (settings.name.clone(), settings)).collect();
@@ -87,7 +92,7 @@ impl Takeover {
     pub fn take(&mut self, policies: &[Policy]) -> Vec<Result<SharedActuator, Refusal>> {
         let mut all_pending: Vec<_> = policies.iter().map(|policy| self.admit(policy)).collect();
         let was_admitted: Vec<_> = all_pending.iter().map(Result::is_ok).collect();
-        for stage in [Pending::switch_governor, Pending::examine_limits, Pending::park] {
+        for stage in [Pending::switch_governor, Pending::examine_limits] {
             let records =
                 all_pending.iter().flatten().map(|pending| (pending.policy.name.clone(), pending.settings.clone()));
             self.to_restore.extend(records);
@@ -101,9 +106,12 @@ impl Takeover {
                 }
             }
         }
+        self.to_restore.extend(all_pending.iter().flatten().map(|it| (it.policy.name.clone(), it.settings.clone())));
+        let saved = self.save();
         let mut answers = Vec::new();
         for ((policy, pending), was_admitted) in policies.iter().zip(all_pending).zip(was_admitted) {
-            let answer = pending.map(Pending::finish);
+            let ready = saved.as_ref().map_err(|error| Refusal::Unsaved(error.to_string()));
+            let answer = pending.and_then(|pending| ready.map(|()| pending.finish()));
             match &answer {
                 Ok(actuator) => drop(self.actuators.insert(policy.name.clone(), actuator.clone())),
                 Err(_) if was_admitted => self.restore_quietly(&policy.name),
@@ -143,11 +151,13 @@ impl Takeover {
     pub fn save(&mut self) -> Result<(), FileError> {
         for (name, actuator) in &self.actuators {
             if let Some(settings) = self.to_restore.get_mut(name) {
-                (settings.min, settings.max) = actuator.lock().displaced();
+                settings.max = actuator.lock().displaced();
             }
         }
-        if !self.on_disk.as_ref().is_some_and(|on_disk| on_disk.iter().eq(self.to_restore.values())) {
-            let records: Vec<_> = self.to_restore.values().cloned().collect();
+        self.left.retain(|name, _| !self.to_restore.contains_key(name));
+        let records = || self.to_restore.values().chain(self.left.values());
+        if !self.on_disk.as_ref().is_some_and(|on_disk| on_disk.iter().eq(records())) {
+            let records: Vec<_> = records().cloned().collect();
             self.on_disk = None;
             self.state.save(records.clone())?;
             self.on_disk = Some(records);
@@ -160,12 +170,32 @@ impl Takeover {
     pub fn restore(&mut self, name: &str) {
         let Some(mut settings) = self.to_restore.remove(name) else { return };
         if let Some(actuator) = self.actuators.remove(name) {
-            (settings.min, settings.max) = actuator.lock().retire();
+            let mut actuator = actuator.lock();
+            settings.max = actuator.retire();
+            let found = self.cpufreq.read_without_limits(name);
+            // Someone else went back to the first governor, and may have tuned it since.
+            if actuator.is_suspended() && found.is_ok_and(|found| found.governor == settings.governor) {
+                settings.tunables.clear();
+            }
         }
-        if let Err(error) = restore(&self.cpufreq, &settings, &mut self.notes) {
-            let advice = if error.is(Errno::EBUSY) { "once one of its CPUs is online" } else { "as root" };
-            self.notes.push(Note::warning(name, format!("not restored: {error}; run `fluidfreq restore` {advice}")));
-            self.to_restore.insert(name.to_owned(), settings);
+        match restore(&self.cpufreq, &settings, &mut self.notes) {
+            Ok(Restored::ButForTheGovernor) if settings.replacement == USERSPACE => {
+                self.left.insert(name.to_owned(), SavedSettings { min: None, max: None, ..settings });
+            }
+            Ok(_) => {}
+            Err(error) => {
+                let advice = if error.is(Errno::EBUSY) { "once one of its CPUs is online" } else { "as root" };
+                self.notes
+                    .push(Note::warning(name, format!("not restored: {error}; run `fluidfreq restore` {advice}")));
+                self.to_restore.insert(name.to_owned(), settings);
+            }
+        }
+    }
+
+    /// Someone else has chosen `governor`. If it is the one that we replaced, it gets its tunables back.
+    pub fn step_back(&mut self, name: &str, governor: &str) {
+        if let Some(settings) = self.to_restore.get(name).filter(|settings| settings.governor == governor) {
+            restore_tunables(&self.cpufreq.folder().join(name), settings, &mut self.notes);
         }
     }
 
@@ -227,7 +257,7 @@ impl Pending<'_> {
         // Naming a governor that is an unloaded module loads it, so the list is no guide.
         match attribute::write(self.controls.governor.path(), &self.settings.replacement) {
             Err(error) if error.is(Errno::EINVAL) && self.backend != Backend::Limits => {
-                let message = "the kernel refused the userspace governor, so the limits are used instead; \
+                let message = "the kernel refused the userspace governor, so only a ceiling is set; \
                                to avoid that, load it with `modprobe cpufreq_userspace`";
                 notes.push(Note::warning(&self.policy.name, message));
                 (self.backend, self.controls.setspeed, self.settings.setspeed) = (Backend::Limits, None, None);
@@ -238,9 +268,7 @@ impl Pending<'_> {
             other => other?,
         }
         let read = |file| attribute::read_frequency(&self.policy.folder.join(file)).map(Limit::Read);
-        let max = (self.backend != Backend::Setspeed).then(|| read("scaling_max_freq")).transpose()?;
-        let min = (self.backend == Backend::Limits).then(|| read("scaling_min_freq")).transpose()?;
-        (self.settings.min, self.settings.max) = (min, max);
+        self.settings.max = self.backend.writes_ceiling().then(|| read("scaling_max_freq")).transpose()?;
         Ok(())
     }
 
@@ -250,21 +278,14 @@ impl Pending<'_> {
         }
         let failed = |error| FileError::new("move the limits of", &self.policy.folder, error);
         let top = self.policy.steps.top();
-        let floor = (self.backend == Backend::Limits).then(|| self.open("scaling_min_freq")).transpose()?;
         let mut ceiling =
             Ceiling::examine(self.open("scaling_max_freq")?, &mut self.controls.governor).map_err(failed)?;
         self.settings.max = Some(ceiling.theirs);
         // With the ceiling out of the way, the floor shows its true height.
-        let floor = match floor {
-            Some(file) => Floor::examine(file, &mut self.controls.governor, top).map(Some),
-            None => {
-                let file = OpenFile::open(&self.policy.folder.join("scaling_min_freq"), false);
-                Ok(file.ok().and_then(|file| Floor::watched(file).ok()))
-            }
-        };
+        let watched = |file| OpenFile::open(&self.policy.folder.join(file), false).ok();
+        self.controls.floor = watched("scaling_min_freq").and_then(|file| Floor::examine(file).ok());
+        self.controls.current = watched("scaling_cur_freq").filter(|_| self.backend == Backend::Limits);
         ceiling.set(NO_MAX).map_err(failed)?;
-        self.controls.floor = floor.map_err(failed)?;
-        self.settings.min = self.controls.floor.as_ref().and_then(|floor| floor.theirs);
         if ceiling.theirs == Limit::Unrequested && ceiling.reach < top {
             let message = format!(
                 "the kernel or firmware caps it at {}, which hides any higher scaling_max_freq of yours; \
@@ -275,11 +296,6 @@ impl Pending<'_> {
         }
         self.controls.ceiling = Some(ceiling);
         Ok(())
-    }
-
-    fn park(&mut self, _notes: &mut Vec<Note>) -> Result<(), FileError> {
-        let parked = self.controls.floor.as_mut().map_or(Ok(()), Floor::park);
-        parked.map_err(|error| FileError::new("write to", &self.policy.folder.join("scaling_min_freq"), error))
     }
 
     fn finish(self) -> SharedActuator {

@@ -114,7 +114,7 @@ pub fn notes(case: &Case, finishes: &[Finish]) -> Vec<String> {
         ));
     }
     let notices = daemon.map_or(&[][..], |daemon| &daemon.notices);
-    let mut warnings = notices.iter().filter(|(_, notice)| notice.is_warning);
+    let mut warnings = notices.iter().filter(|(_, notice)| notice.is_warning());
     if let Some((at, first)) = warnings.next() {
         let more = Some(warnings.count()).filter(|&more| more > 0).map(|more| format!(", and {more} more later"));
         notes.push(format!(

@@ -68,7 +68,11 @@ fn paragraph(policy: &PolicyStatus, out: &mut dyn Write) -> io::Result<()> {
 fn describe(control: &Control, out: &mut dyn Write) -> io::Result<()> {
     field(out, "  Target", &wording::outcome(control, ""))?;
     field(out, "  Frequency", &wording::frequency(control))?;
-    field(out, "  Backlog", &format!("{} of work at the top frequency", time(control.backlog_seconds)))?;
+    if let Some(frequency) = control.held_back_to_khz {
+        field(out, "", &format!("the firmware chooses {frequency} for a busy CPU, even with the ceiling lifted"))?;
+    }
+    let backlog = control.backlog_seconds.map(|seconds| format!("{} of work at the top frequency", time(seconds)));
+    field(out, "  Backlog", backlog.as_deref().unwrap_or("unknown, as the CPU is never idle"))?;
     let mut load = format!("{} of a CPU at the top frequency", percent(control.load));
     if control.load > 0.0 && control.job_seconds > 0.0 {
         load += &format!(", in jobs of {}, burstiness {:.1}", time(control.job_seconds), control.burstiness);

@@ -142,7 +142,7 @@ pub fn row(policy: &PolicyStatus) -> [String; 9] {
             if policy.control_lost { "control-lost" } else { control.verdict.name() }.into(),
             format!("{:.0}", control.stuck_at_khz.unwrap_or(control.frequency_khz).mhz()),
             percent(control.load),
-            time(control.backlog_seconds),
+            control.backlog_seconds.map_or("unknown".into(), time),
             share(control.inferred_late),
             share(control.modelled_saving),
             control.plan.as_ref().map_or("none", |plan| plan.rule.name()).into(),

@@ -12,6 +12,7 @@ pub const POINTS: u32 = 240;
 pub struct Point {
     /// In seconds of the daemon's uptime.
     pub at: f64,
+    /// Not a number while it is unknown.
     pub backlog_ms: f64,
     pub busy_ms: f64,
     /// The mean since the last point. The frequency changes far more often than we look.
@@ -58,7 +59,8 @@ impl History {
 
     /// One quantity of a policy, against seconds from now.
     pub fn series(&self, policy: &str, quantity: fn(&Point) -> f64) -> Vec<(f64, f64)> {
-        self.policies.get(policy).into_iter().flatten().map(|point| (point.at - self.now, quantity(point))).collect()
+        let points = self.policies.get(policy).into_iter().flatten();
+        points.map(|point| (point.at - self.now, quantity(point))).filter(|point| !point.1.is_nan()).collect()
     }
 }
 
@@ -70,5 +72,5 @@ fn point(at: f64, control: &Control, last: Option<&Point>) -> Point {
         _ => control.stuck_at_khz.unwrap_or(control.frequency_khz).mhz(),
     };
     let busy_ms = control.busy_seconds.unwrap_or(0.0) * 1e3;
-    Point { at, backlog_ms: control.backlog_seconds * 1e3, busy_ms, mhz, totals }
+    Point { at, backlog_ms: control.backlog_seconds.map_or(f64::NAN, |seconds| seconds * 1e3), busy_ms, mhz, totals }
 }

@@ -13,7 +13,7 @@ type Order = (&'static str, fn(&PolicyStatus) -> f64);
 const ORDERS: [Order; 4] = [
     ("name", |_| 0.0),
     ("load", |policy| figure(policy, |it| it.load)),
-    ("backlog", |policy| figure(policy, |it| it.backlog_seconds)),
+    ("backlog", |policy| figure(policy, |it| it.backlog_seconds.unwrap_or(f64::INFINITY))),
     ("trouble", |policy| {
         let badness = |it: &Control| f64::from(it.verdict as u8) + it.inferred_late.map_or(0.0, |late| late.value);
         if policy.control_lost { f64::INFINITY } else { figure(policy, badness) }

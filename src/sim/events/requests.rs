@@ -33,7 +33,8 @@ pub struct Habits {
     long_gap: Nanos,
     /// Whether it had slept about as long before, as a thread does between requests.
     is_long_gap_usual: bool,
-    /// Whether that is taken for an idle spell, after which even short sleeps lie between requests.
+    /// Whether that is taken for an idle spell, after which even short sleeps lie between requests. It is once they
+    /// have gone on for half the target, unless they are alike.
     was_idle_spell: bool,
     pub usual_gap: Nanos,
     /// How many sleeps that is the mean of, up to `MEMORY`.
@@ -62,7 +63,7 @@ impl Habits {
         self.repeats =
             if gap_change * ALIKE < gap { (self.repeats + 1).min(6) } else { self.repeats.saturating_sub(2) };
         let is_repeated = self.repeats >= 4 && gap < 2 * self.gap && !self.is_paced();
-        self.was_idle_spell |= !self.is_long_gap_usual && last.age + gap > latency / 2;
+        self.was_idle_spell |= !self.is_long_gap_usual && self.repeats == 0 && last.age + gap > latency / 2;
         let is_short = gap * FAR < self.long_gap && !self.was_idle_spell;
         // A task that only wakes to look and sleeps again is not waiting for a step of its work.
         let needs_cpu = (last.age - last.slept) * FAR >= last.slept + gap;

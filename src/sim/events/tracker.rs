@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::requests::{FAR, Habits, Request};
 use crate::machine::{Class, CpuEvents, Events, MAX_RUNS, Progress, Run, Watch};
 use crate::sim::kernel::{Event, TaskId};
-use crate::sim::time::{Nanos, nanos};
+use crate::sim::time::{NEVER, Nanos, nanos};
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Task {
@@ -19,6 +19,7 @@ struct Task {
     woke_at: Option<Nanos>,
     /// Where it is runnable.
     cpu: Option<usize>,
+    is_real_time: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -33,6 +34,8 @@ struct Cpu {
     /// The time and the clock at which its busy period began.
     busy_since: (Nanos, f64),
     arrivals: u64,
+    /// When a real-time task last ran. The end of time while one does.
+    real_time_at: Option<Nanos>,
 }
 
 #[derive(Debug)]
@@ -46,14 +49,14 @@ pub struct Tracker {
 
 impl Tracker {
     pub fn new(cpus: usize, latency: Duration, ignored: [TaskId; 2]) -> Self {
-        let watch = Watch { speed: 1.0, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX) };
-        let (running, runnable, busy_since) = Default::default();
-        let cpu = Cpu { watch, clock: 0.0, counted_at: 0, busy: 0, running, runnable, busy_since, arrivals: 0 };
+        let (watch, (running, runnable, busy_since, real_time_at)) = (Watch::nothing(latency), Default::default());
+        let cpu =
+            Cpu { watch, clock: 0.0, counted_at: 0, busy: 0, running, runnable, busy_since, arrivals: 0, real_time_at };
         Self { cpus: vec![cpu; cpus], tasks: Vec::new(), ignored, runs: Vec::new() }
     }
 
     /// Takes in an event. Returns whether its CPU is then outside its watch.
-    pub fn handle(&mut self, event: Event, now: Nanos) -> bool {
+    pub fn handle(&mut self, event: Event, now: Nanos, is_real_time: impl Fn(TaskId) -> bool) -> bool {
         let cpu = match event {
             Event::Wake { task, .. } | Event::Sleep { task } | Event::Migrate { task, .. }
                 if self.ignored.contains(&task) =>
@@ -62,6 +65,7 @@ impl Tracker {
             }
             Event::Wake { task, cpu } => {
                 self.wake(task, cpu, now);
+                self.tasks[task].is_real_time = is_real_time(task);
                 cpu
             }
             Event::Sleep { task } => {
@@ -76,11 +80,17 @@ impl Tracker {
             }
             Event::Switch { cpu, to } => {
                 self.count(cpu, now);
-                self.cpus[cpu].running = to;
+                let is_real_time = to.is_some_and(|task| !self.ignored.contains(&task) && is_real_time(task));
+                let Cpu { running, real_time_at, .. } = &mut self.cpus[cpu];
+                *running = to;
+                *real_time_at = if is_real_time { Some(NEVER) } else { real_time_at.map(|at| at.min(now)) };
                 cpu
             }
             Event::Tick { cpu } => cpu,
         };
+        if self.cpus[cpu].watch.real_time && self.cpus[cpu].real_time_at == Some(NEVER) {
+            return true;
+        }
         let (seen, Watch { lost, runnable, .. }) = (self.cpu(cpu, now), self.cpus[cpu].watch);
         seen.runnable > 0
             && !((lost.0..lost.1).contains(&seen.lost) && (runnable.0..runnable.1).contains(&seen.runnable))
@@ -114,6 +124,7 @@ impl Tracker {
             busy_for: Duration::from_nanos(busy_period.age),
             age: Duration::from_nanos(worst.age),
             lost: Duration::from_nanos(worst.lost),
+            since_real_time: cpu.real_time_at.map(|at| Duration::from_nanos(now.saturating_sub(at))),
         }
     }
 
@@ -147,7 +158,7 @@ impl Tracker {
 
     fn sleep(&mut self, id: TaskId, now: Nanos) {
         let Some(cpu) = self.leave(id, now) else { return };
-        let Task { habits, before, request, .. } = self.tasks[id];
+        let Task { habits, before, request, is_real_time, .. } = self.tasks[id];
         let Cpu { busy_since: (since, clock), clock: clock_now, ref runnable, .. } = self.cpus[cpu];
         let busy_period =
             if runnable.is_empty() { (now - since).saturating_sub((clock_now - clock) as Nanos) } else { 0 };
@@ -159,7 +170,7 @@ impl Tracker {
             gap: Duration::from_nanos(habits.gap),
             usual_gap: Duration::from_nanos(habits.usual_gap),
             is_paced: habits.is_paced(),
-            class: Class::Normal,
+            class: if is_real_time { Class::RealTime } else { Class::Normal },
             cgroup: 0,
             weight: 1,
         });

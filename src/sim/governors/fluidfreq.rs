@@ -21,8 +21,8 @@ const EVENTS_SAMPLE_COST: Nanos = 25_000;
 const EVENTS_CPU_COST: Nanos = 1_000;
 /// Between readings of the cgroups' files.
 const QUOTA_PERIOD: Duration = Duration::from_millis(100);
-/// The sampler has the lowest real-time priority.
-const SAMPLER: Class = Class::RealTime { priority: 1 };
+/// The sampler outranks real-time work, which it has to speed up.
+const SAMPLER: Class = Class::RealTime { priority: 98 };
 /// Notices past this many are not kept.
 const MAX_NOTICES: usize = 1000;
 
@@ -156,12 +156,14 @@ impl Governor for Daemon {
     }
 
     fn on_events(&mut self, kernel: &mut Kernel) {
-        let Some((tracker, events)) = self.tracker.as_mut().zip(kernel.events.as_mut()) else { return };
+        let Some((tracker, mut events)) = self.tracker.as_mut().zip(kernel.events.take()) else { return };
         for event in events.drain(..) {
-            if tracker.handle(event, kernel.now) && kernel.now >= self.quiet_until && self.next_timer != NEVER {
+            let is_outside_watch = tracker.handle(event, kernel.now, |task| kernel.is_real_time(task));
+            if is_outside_watch && kernel.now >= self.quiet_until && self.next_timer != NEVER {
                 self.next_timer = kernel.now;
             }
         }
+        kernel.events = Some(events);
     }
 
     fn next_timer(&self) -> Nanos {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::sim::kernel::{Attributes, Class, Demand, Kernel, TaskId};
 use crate::sim::time::{LOAD_START, NEVER, Nanos, nanos};
 
-/// Above fluidfreq's sampler, as any real-time task that was given a priority on purpose is.
+/// A usual one for audio.
 const PRIORITY: u8 = 50;
 
 /// They start with the load, and run until its last request is served.

@@ -116,6 +116,14 @@ fn a_closed_loop_of_short_runs_and_waits_keeps_most_of_its_pace() {
 }
 
 #[test]
+fn real_time_work_gets_the_top_step_and_a_rare_run_does_not_keep_it() {
+    let beside = |work, period| Scenario::seeded(13).real_time(millis(work), millis(period)).load(0.1, secs(10)).run();
+    let (audio, rare) = (beside(3, 5), beside(1, 1000));
+    assert_eq!(audio.outcome.real_time_skipped, 0.0, "{audio}");
+    assert!(rare.mean_mhz(0, secs(2)..secs(10)) < 0.4 * TOP_MHZ, "{rare}");
+}
+
+#[test]
 fn a_task_hopping_among_four_cpus_is_not_taken_for_four_light_ones() {
     for (per_policy, observer) in [4, 1].into_iter().flat_map(|cpus| OBSERVERS.map(|observer| (cpus, observer))) {
         let machine = || Scenario::seeded(5).observer(observer).cpus(4, per_policy).hopping(millis(20));

@@ -7,7 +7,7 @@ use crate::sim::matrix::{Cell, Judgement};
 
 /// The seeds of the cells that miss the target today, and of those that cost more than the kernel's governor.
 /// `docs/limits.md` says why. No other cell may do either, and a seed that has come right must leave its list.
-const LATE: &[u64] = &[37, 159, 178, 235, 242, 256];
+const LATE: &[u64] = &[159, 178, 235, 242, 256];
 const DEARER: &[u64] = &[
     5, 15, 18, 25, 26, 44, 70, 77, 82, 83, 84, 88, 96, 99, 103, 104, 106, 111, 115, 119, 144, 152, 172, 173, 189, 204,
     207, 220, 245, 249, 263, 266, 267, 285, 289,

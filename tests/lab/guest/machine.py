@@ -6,7 +6,7 @@ from host import LabError
 
 KERNELS = {"6.1": "linux-headers-amd64", "6.12": "linux-headers-6.12-amd64"}  # CFS and EEVDF
 MAX_CPUS = 64  # as in labfreq.c
-KINDS = ["table", "range", "firmware", "floor"]
+KINDS = ["table", "range", "firmware", "floor", "hwp"]
 SKIPPED_INITCALLS = [
     "cpufreq_register_tsc_scaling",  # would scale the scheduler's clock with the frequency
     # The rest are only slow.

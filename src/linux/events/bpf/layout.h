@@ -37,7 +37,8 @@ struct cpu {
 	__u64 latency;
 	__u64 lost_from, lost_until;
 	__u32 runnable_from, runnable_until;
-	__u64 unused[5];
+	__u64 wakes_for_real_time;
+	__u64 unused[4];
 
 	/* The kernel writes these. */
 	__u64 busy; /* Twice the busy time. While the CPU is busy, that less twice the time now, plus one. */
@@ -50,7 +51,8 @@ struct cpu {
 	__u64 random;
 	struct slot slots[SLOTS];
 	__u64 lost_at_runnable; /* The lost clock at `runnable_since`. */
-	__u64 padding[7];
+	__u64 real_time_at; /* When a real-time task last ran. The end of time while one does. */
+	__u64 padding[6];
 };
 
 /* A run that has ended. */

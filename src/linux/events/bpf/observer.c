@@ -72,13 +72,18 @@ static __always_inline struct task *find_task(struct task_struct *p)
 	return bpf_task_storage_get(&tasks, p, 0, 0);
 }
 
+static __always_inline _Bool has_requests(const struct task_struct *p, const struct control *control)
+{
+	return !(p->flags & PF_KTHREAD) && p->pid && p->tgid != control->daemon_tgid;
+}
+
 /*
  * Never call this under a run-queue lock. Before Linux 6.4 the storage comes from kmalloc, which may wake kswapd and so
  * take that lock again. Hence a task gets its storage when it is made or, if it is older, when a timer interrupts it.
  */
 static __always_inline struct task *adopt_task(struct task_struct *p, const struct control *control)
 {
-	if (p->flags & PF_KTHREAD || !p->pid || p->tgid == control->daemon_tgid)
+	if (!has_requests(p, control))
 		return 0;
 	struct task *task = bpf_task_storage_get(&tasks, p, 0, BPF_LOCAL_STORAGE_GET_F_CREATE);
 
@@ -115,6 +120,9 @@ static __always_inline void begin_run(struct task *task, struct task_struct *p, 
 	__u64 period = task->slept_at ? since(now, task->woke_at) : unknown;
 
 	task->before = task->request;
+	/* A new task may have been made for one request, so its first short waits are taken to be part of that. */
+	if (is_first)
+		task->habits.long_gap = unknown;
 	if (is_first || !wake(&task->habits, &task->request, gap, period, is_in_io_wait(p), latency)) {
 		task->before = (struct request){ 0 };
 		__sync_fetch_and_add(&cpu->arrivals, 1);
@@ -151,13 +159,29 @@ static __always_inline void move(struct task *task, struct cpu *to, __u32 number
 	join(to, &task->entry, now);
 }
 
+static __always_inline _Bool is_real_time(const struct task_struct *p)
+{
+	return 1 << p->policy & (1 << SCHED_FIFO | 1 << SCHED_RR | 1 << SCHED_DEADLINE);
+}
+
+/* `p` has the CPU from now on. This needs no storage, so it also finds a task that is older than the daemon. */
+static __always_inline void watch_real_time(struct control *control, struct cpu *cpu, const struct task_struct *p,
+					    __u64 now)
+{
+	if (is_real_time(p) && has_requests(p, control)) {
+		cpu->real_time_at = NEVER;
+		if (cpu->wakes_for_real_time)
+			wake_daemon(control, now);
+	} else if (cpu->real_time_at == NEVER) {
+		cpu->real_time_at = now;
+	}
+}
+
 static __always_inline __u8 class_of(const struct task_struct *p)
 {
-	unsigned int policy = p->policy;
-
-	if (policy == SCHED_FIFO || policy == SCHED_RR || policy == SCHED_DEADLINE)
+	if (is_real_time(p))
 		return CLASS_REAL_TIME;
-	if (policy == SCHED_IDLE || p->static_prio >= NICE_0_PRIORITY + BACKGROUND_NICE)
+	if (p->policy == SCHED_IDLE || p->static_prio >= NICE_0_PRIORITY + BACKGROUND_NICE)
 		return CLASS_BACKGROUND;
 	return CLASS_NORMAL;
 }
@@ -312,6 +336,7 @@ int sched_switch(__u64 *arguments)
 	task = is_busy ? find_task(next) : 0;
 	if (task)
 		note_running(task, next, cpu, number);
+	watch_real_time(control, cpu, next, now);
 	watch(control, cpu, now, clock);
 	return 0;
 }
@@ -353,6 +378,7 @@ static __always_inline int on_interrupt(void)
 	}
 	if (task)
 		note_running(task, p, cpu, number);
+	watch_real_time(control, cpu, p, now);
 	watch(control, cpu, now, clock);
 	return 0;
 }

@@ -31,9 +31,22 @@ module_param(cpus_per_policy, uint, 0444);
 /*
  * table: like cpufreq-dt. range: no table, like cppc. firmware: like intel_pstate active.
  * floor: like intel_cpufreq with HWP, where the hardware may run faster than it is asked to.
+ * hwp: like firmware, but the frequency follows the load within the limits.
  */
 static char *kind = "table";
 module_param(kind, charp, 0444);
+
+/* For hwp: the speed that it chooses, in percent of the recent work. A lower one is a thriftier energy preference. */
+static unsigned int headroom = 125;
+module_param(headroom, uint, 0644);
+
+/* For hwp: the most that it will choose, as under intel_pstate's max_perf_pct. A minimum above it wins, as there. */
+static unsigned int hidden_cap_khz = UINT_MAX;
+module_param(hidden_cap_khz, uint, 0644);
+
+/* For firmware and hwp: how often the limits have been handed to it. On Intel, each time interrupts the CPU. */
+static unsigned int limit_calls;
+module_param(limit_calls, uint, 0444);
 
 /* While set, every frequency change fails with EIO. */
 static bool fail;
@@ -154,7 +167,71 @@ static int set_range_target(struct cpufreq_policy *policy, unsigned int wanted,
 /* The imaginary firmware always runs as fast as the limits allow. */
 static int set_firmware_policy(struct cpufreq_policy *policy)
 {
+	limit_calls++;
 	return set_level(policy, level_at_least(policy->max));
+}
+
+/* The hwp firmware averages each CPU's work over this long. */
+#define WINDOW_NS 10000000
+
+static struct {
+	struct cpufreq_policy *policy;
+	u64 at_ns, work_khz;
+	bool is_busy;
+} hwp[MAX_CPUS];
+
+static int follow_load(struct cpufreq_policy *policy)
+{
+	u64 wanted = policy->policy == CPUFREQ_POLICY_PERFORMANCE ? UINT_MAX : 0;
+	unsigned int cpu, level;
+
+	for_each_cpu(cpu, policy->cpus)
+		wanted = max(wanted, hwp[cpu].work_khz * headroom / 100);
+	wanted = max_t(u64, min_t(u64, wanted, hidden_cap_khz), policy->min);
+	level = level_at_least(min_t(u64, wanted, policy->max));
+	return khz[level] == current_khz[policy->cpu] ? 0 : set_level(policy, level);
+}
+
+static int set_hwp_policy(struct cpufreq_policy *policy)
+{
+	int cpu;
+
+	limit_calls++;
+	for_each_cpu(cpu, policy->cpus)
+		WRITE_ONCE(hwp[cpu].policy, policy);
+	return follow_load(policy);
+}
+
+/* Called at each switch and each timer, so that it costs an idle CPU no wake-up. */
+static void account_work(bool is_busy)
+{
+	int cpu = smp_processor_id();
+	struct cpufreq_policy *policy = READ_ONCE(hwp[cpu].policy);
+	u64 now = ktime_get_mono_fast_ns(), passed = now - hwp[cpu].at_ns;
+	u64 done = hwp[cpu].is_busy ? current_khz[cpu] : 0;
+
+	passed = min_t(u64, passed, 1000 * (u64)WINDOW_NS);
+	hwp[cpu].work_khz = (hwp[cpu].work_khz * WINDOW_NS + done * passed) / (WINDOW_NS + passed);
+	hwp[cpu].at_ns = now;
+	hwp[cpu].is_busy = is_busy;
+	if (policy)
+		follow_load(policy);
+}
+
+static void on_hwp_switch(void *unused, bool preempt, struct task_struct *from, struct task_struct *to,
+			  unsigned int state)
+{
+	account_work(!is_idle_task(to));
+}
+
+static void on_hwp_timer(void *unused, struct hrtimer *timer, ktime_t *now)
+{
+	account_work(!is_idle_task(current));
+}
+
+static bool has_own_governor(void)
+{
+	return !strcmp(kind, "firmware") || !strcmp(kind, "hwp");
 }
 
 static int verify(struct cpufreq_policy_data *policy)
@@ -195,6 +272,10 @@ typedef void exit_result;
 
 static exit_result exit_policy(struct cpufreq_policy *policy)
 {
+	int cpu;
+
+	for_each_cpu(cpu, policy->related_cpus)
+		WRITE_ONCE(hwp[cpu].policy, NULL);
 	mutex_lock(&cap_lock);
 	freq_qos_remove_request(policy->driver_data);
 	mutex_unlock(&cap_lock);
@@ -210,13 +291,13 @@ static int init_policy(struct cpufreq_policy *policy)
 		cpumask_set_cpu(cpu, policy->cpus);
 	if (!strcmp(kind, "table"))
 		policy->freq_table = table;
-	if (!strcmp(kind, "firmware"))
+	if (has_own_governor())
 		policy->policy = CPUFREQ_POLICY_POWERSAVE;
 	policy->min = policy->cpuinfo.min_freq = khz[0];
 	policy->max = policy->cpuinfo.max_freq = top_khz();
 	policy->cpuinfo.transition_latency = 40000;
 	policy->transition_delay_us = 2000;
-	policy->fast_switch_possible = strcmp(kind, "firmware");
+	policy->fast_switch_possible = !has_own_governor();
 	policy->dvfs_possible_from_any_cpu = true;
 	policy->driver_data = &caps[first];
 	mutex_lock(&cap_lock);
@@ -290,20 +371,21 @@ static void on_switch(void *unused, bool preempt, struct task_struct *from, stru
 	}
 }
 
-static struct tracepoint *switch_point;
+static struct tracepoint *switch_point, *timer_point;
 
-static void find_switch_point(struct tracepoint *point, void *unused)
+static void find_tracepoints(struct tracepoint *point, void *unused)
 {
 	if (!strcmp(point->name, "sched_switch"))
 		switch_point = point;
+	if (!strcmp(point->name, "hrtimer_expire_entry"))
+		timer_point = point;
 }
 
 static int start_stalling(void)
 {
 	hrtimer_init(&quantum, CLOCK_MONOTONIC, HRTIMER_MODE_REL_PINNED_HARD);
 	quantum.function = end_quantum;
-	for_each_kernel_tracepoint(find_switch_point, NULL);
-	return switch_point ? tracepoint_probe_register(switch_point, on_switch, NULL) : -ENODEV;
+	return tracepoint_probe_register(switch_point, on_switch, NULL);
 }
 
 static void stop_stalling(void)
@@ -327,6 +409,9 @@ static int __init labfreq_init(void)
 
 	if (levels <= boost || !cpus_per_policy || nr_cpu_ids > MAX_CPUS || (stall && nr_cpu_ids > 1))
 		return -EINVAL;
+	for_each_kernel_tracepoint(find_tracepoints, NULL);
+	if (!switch_point || !timer_point)
+		return -ENODEV;
 	current_khz = (u32 *)get_zeroed_page(GFP_KERNEL);
 	if (!current_khz)
 		return -ENOMEM;
@@ -338,6 +423,10 @@ static int __init labfreq_init(void)
 
 	if (!strcmp(kind, "firmware")) {
 		driver.setpolicy = set_firmware_policy;
+	} else if (!strcmp(kind, "hwp")) {
+		driver.setpolicy = set_hwp_policy;
+		tracepoint_probe_register(switch_point, on_hwp_switch, NULL);
+		tracepoint_probe_register(timer_point, on_hwp_timer, NULL);
 	} else if (strcmp(kind, "table")) {
 		driver.target = set_range_target;
 		driver.fast_switch = fast_switch;
@@ -368,6 +457,11 @@ module_init(labfreq_init);
 
 static void __exit labfreq_exit(void)
 {
+	if (!strcmp(kind, "hwp")) {
+		tracepoint_probe_unregister(switch_point, on_hwp_switch, NULL);
+		tracepoint_probe_unregister(timer_point, on_hwp_timer, NULL);
+		tracepoint_synchronize_unregister();
+	}
 	cpufreq_unregister_driver(&driver);
 	if (invariance_key)
 		static_key_disable((struct static_key *)invariance_key);

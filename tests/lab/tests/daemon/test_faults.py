@@ -1,50 +1,65 @@
-"""The fault suite: each shell function in faults/ on each kind of driver, many to a boot."""
+"""The fault suite: each shell function in faults/ on each kind of driver and each kernel, many to a boot."""
 
+import functools
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from guest.boot import boot
-from guest.machine import KINDS, Machine
+from guest.machine import KERNELS, Machine
 from guest.power import daemon_config
 
 pytestmark = pytest.mark.guest
 
 FAULTS = Path(__file__).with_name("faults")
-GUESTS = {"one_cpu": Machine(), "several_cpus": Machine(cpus=4, cpus_per_policy=2)}
-KILLS_PER_KIND = 50
-CASES = {name: re.findall(r"^(case_\w+)\(\)", (FAULTS / f"{name}.sh").read_text(), re.MULTILINE) for name in GUESTS}
+CPUS = {"one_cpu": (1, 1), "several_cpus": (4, 2)}  # and how many share a policy
+KINDS = ["table", "range", "firmware", "floor"]  # those that run at the frequency asked for
+KILLS_PER_RUN = 25
+CASES = {name: re.findall(r"^(case_\w+)\(\)", (FAULTS / f"{name}.sh").read_text(), re.MULTILINE) for name in CPUS}
+# Each start with events takes seconds of the host, so only the cases that depend on when samples come have them.
+WITH_EVENTS = re.compile("paused|idle_cpu|written_back|failing|suspend|come_and_go")
 RUNS = [
-    pytest.param(name, case, kind, id=f"{case.removeprefix('case_')}-{kind}")
+    pytest.param(name, kernel, case, kind, id=f"{case.removeprefix('case_')}-{kind}-{kernel}")
     for name, cases in CASES.items()
+    for kernel in KERNELS
     for case in cases
     for kind in KINDS
 ]
 
 
+def call(kernel, case, kind):
+    has_events = kernel == "6.12" and kind in ("table", "firmware") and WITH_EVENTS.search(case)
+    seed = 1 + KINDS.index(kind) + len(KINDS) * list(KERNELS).index(kernel)
+    return f"OBSERVER={'events' if has_events else 'procfs'} KILLS={KILLS_PER_RUN} SEED={seed} run_case {case} {kind}"
+
+
 @pytest.fixture(scope="module")
 def outputs(binary, request):
-    """What each selected case printed, by case and kind."""
+    """What each selected case printed, by kernel, case and kind."""
     selected = [item.callspec.params for item in request.session.items if item.originalname == "test_fault"]
-    printed = {}
-    for name, machine in GUESTS.items():
+
+    def run_guest(name, kernel):
         calls = [
-            f"KILLS={KILLS_PER_KIND} SEED={KINDS.index(run['kind']) + 1} run_case {run['case']} {run['kind']}"
-            for run in selected
-            if run["name"] == name
+            call(kernel, it["case"], it["kind"]) for it in selected if (it["name"], it["kernel"]) == (name, kernel)
         ]
-        if calls:
-            script = "\n".join([(FAULTS / "common.sh").read_text(), (FAULTS / f"{name}.sh").read_text(), *calls])
-            output = boot(script, [binary], {"config.toml": daemon_config()}, machine).output
-            for section in re.split(r"^=== ", output, flags=re.MULTILINE)[1:]:
-                heading, _, text = section.partition("\n")
-                printed[tuple(heading.split())] = text
+        script = "\n".join([(FAULTS / "common.sh").read_text(), (FAULTS / f"{name}.sh").read_text(), *calls])
+        machine = Machine(kernel, cpus=CPUS[name][0], cpus_per_policy=CPUS[name][1])
+        output = boot(script, [binary], {"config.toml": daemon_config()}, machine).output if calls else ""
+        sections = (section.partition("\n") for section in re.split(r"^=== ", output, flags=re.MULTILINE)[1:])
+        return {(kernel, *heading.split()): text for heading, _, text in sections}
+
+    printed = {}
+    with ThreadPoolExecutor(len(KERNELS)) as pool:
+        for name in CPUS:
+            for of_kernel in pool.map(functools.partial(run_guest, name), KERNELS):
+                printed |= of_kernel
     return printed
 
 
-@pytest.mark.parametrize(("name", "case", "kind"), RUNS)
-def test_fault(outputs, name, case, kind):
-    text = outputs[case, kind]
+@pytest.mark.parametrize(("name", "kernel", "case", "kind"), RUNS)
+def test_fault(outputs, name, kernel, case, kind):
+    text = outputs[kernel, case, kind]
     print(text)
     assert text == "PASSED\n" or re.fullmatch(r"\d+ of \d+ kills left something to restore\nPASSED\n", text), name

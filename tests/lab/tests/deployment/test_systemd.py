@@ -30,6 +30,15 @@ def test_the_exposure_is_at_most_2():
     assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.0, report
 
 
+def test_starting_after_rivals_that_follow_the_boot_closes_no_circle(binary, tmp_path):
+    debian.install("systemd")
+    (tmp_path / UNIT.name).write_text(UNIT.read_text().replace("/usr/bin/fluidfreq", str(binary)))
+    (tmp_path / "tlp.service").write_text("[Unit]\nAfter=multi-user.target\n[Service]\nExecStart=/bin/true\n")
+    target = tmp_path / "multi-user.target"
+    target.write_text("[Unit]\nWants=fluidfreq.service tlp.service\n")
+    assert run("sh", "-c", 'systemd-analyze verify --man=no "$0" 2>&1', target) == ""
+
+
 def test_systemd_understands_every_line(binary, tmp_path):
     debian.install("systemd")
     unit = tmp_path / UNIT.name

@@ -86,6 +86,8 @@ run_case() {
     rm -rf $STATE
     insmod cpufreq_userspace.ko* 2>/dev/null
     cp config.toml run.toml
+    mkdir -p conf.d
+    printf "${OBSERVER:+control.observer = '$OBSERVER'}" >conf.d/observer.toml
     : >log
     (
         trap '[ -z "$daemon" ] || crash' EXIT

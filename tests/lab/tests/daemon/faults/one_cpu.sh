@@ -37,7 +37,7 @@ case_an_unloaded_governor_is_loaded_or_done_without() {
     rmmod cpufreq_userspace
     pin 600000
     start
-    runs_at 600000
+    await is scaling_max_freq 600000
     logs "governing through limits"
     stop
     expect_as_before "the fallback"
@@ -70,12 +70,17 @@ case_a_passing_cap_is_followed_and_does_not_last() {
     done
 }
 
+# Above a ceiling of ours, a cap shows only once the CPU has work.
 case_limits_that_move_above_an_idle_cpu_are_noticed() {
+    echo 0 1500000 >computation
     start
     await is_slow
     cap 1416000
+    [ $kind = table -o $kind = range ] || labload computation 1 >/dev/null
     logs "planning within 408 to 1416 MHz"
+    await is_slow
     cap 0
+    [ $kind = table -o $kind = range ] || labload computation 1 >/dev/null
     logs "using the full range"
     await is_slow
     put scaling_min_freq 1200000
@@ -137,6 +142,8 @@ case_boost_moves_the_top() {
 }
 
 case_a_failing_driver_is_reported_once_then_summarised() {
+    # Below a ceiling, a failing driver looks like a firmware's own choice.
+    [ $kind != firmware ] || return 0
     pin 600000
     start
     runs_at 600000
@@ -146,7 +153,7 @@ case_a_failing_driver_is_reported_once_then_summarised() {
     logs "requests have no effect: it runs at 600 MHz"
     sleep 90
     logged_once "requests have no effect:"
-    logged_once "still, after 1 min: requests have no effect"
+    logged_once "still, after 60 s: requests have no effect"
     echo 0 >$DRIVER/fail
     runs_at 1608000
     logs "over, after"
@@ -184,6 +191,91 @@ case_someone_elses_governor_is_left() {
     expect scaling_governor performance
     expect scaling_min_freq 408000
     expect scaling_max_freq 1800000
+}
+
+case_it_governs_again_when_its_governor_is_written_back() {
+    pin 600000
+    start
+    runs_at 600000
+    ours=$(get scaling_governor)
+    put scaling_governor performance
+    logs "steps back"
+    runs_at 1800000
+    put scaling_governor $ours
+    logs "governing again"
+    runs_at 600000
+    put scaling_governor performance
+    runs_at 1800000
+    stop
+    put scaling_governor $ours
+    restore
+    expect_as_before "a write-back after the stop"
+}
+
+# Each program reads a setting, may write a value of its own, and at some later time writes back what it read.
+case_others_reads_and_writes_leave_nothing_of_ours_behind() {
+    RANDOM=$SEED
+    for at in 0 70000 140000 210000; do echo $at 60000; done >burst
+    for round in $(seq 6); do
+        start
+        pending= moves=
+        for move in $(seq 12); do
+            case $((RANDOM % 9)) in
+            0) borrow scaling_governor performance ;;
+            1) borrow scaling_max_freq 1333000 ;;
+            2) borrow scaling_max_freq ;;
+            3) borrow scaling_min_freq 816000 ;;
+            4) settings >/dev/null ;;
+            5) labload burst 1 >/dev/null ;;
+            6) sleep 2 ;;
+            *) give_back ;;
+            esac
+            usleep $((RANDOM % 2 * RANDOM * 10))
+        done
+        while [ -n "$pending" ]; do give_back; done
+        if [ $((round % 2)) = 0 ]; then stop; else sleep 2 && crash && restore; fi
+        # Where write-backs overlap, a cap of their own may be taken to stay. That is no step, so it cannot be ours.
+        ! is scaling_max_freq 1333000 || limit scaling_max_freq 1800000
+        echo "round $round: $moves" >>log
+        await is_as_before
+    done
+}
+borrow() {
+    sleep 0.02
+    moves="$moves $1=$2"
+    pending="$1=$(get $1) $pending"
+    [ -z "$2" ] || put $1 $2
+}
+give_back() {
+    last=${pending%% *}
+    moves="$moves back:$last"
+    pending=${pending#* }
+    [ -z "$last" ] || put ${last%=*} ${last#*=}
+}
+
+case_a_ceiling_that_is_written_back_is_not_taken_for_a_cap() {
+    [ $kind = firmware -o $kind = floor ] || return 0
+    pin 600000
+    start
+    runs_at 600000
+    read_then=$(get scaling_max_freq)
+    pin 1608000
+    reload
+    runs_at 1608000
+    put scaling_max_freq $read_then
+    logs "not taken for a cap"
+    runs_at 1608000
+    pin 600000
+    reload
+    runs_at 600000
+    read_then=$(get scaling_max_freq)
+    put scaling_max_freq 1200000
+    logs "planning within 408 to 1200 MHz"
+    put scaling_max_freq $read_then
+    logs "using the full range"
+    expect scaling_min_freq 408000
+    stop
+    expect_as_before "a write-back"
 }
 
 case_a_paused_daemon_carries_on() {

@@ -57,7 +57,7 @@ case_the_sampler_is_real_time_and_keeps_to_the_governed_cpus() {
     start
     is_placed() {
         sampler=$(dirname $(grep -l sampler /proc/$daemon/task/*/comm))
-        grep -q "Cpus_allowed_list:.2-3" $sampler/status && [ "$(cut -d' ' -f40,41 $sampler/stat)" = "1 1" ]
+        grep -q "Cpus_allowed_list:.2-3" $sampler/status && [ "$(cut -d' ' -f40,41 $sampler/stat)" = "98 1" ]
     }
     await is_placed
 }

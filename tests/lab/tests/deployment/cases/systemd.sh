@@ -42,6 +42,26 @@ expect_final_failure() {
     has ActiveState failed && has NRestarts 0 && has ExecMainStatus $1 || fail "it did not stay failed with $1"
 }
 
+is_booting() { [ $(cut -d. -f1 /proc/uptime) -lt 300 ]; }
+
+# These two come first, while the machine counts as booting.
+case_a_late_driver_is_waited_for() {
+    rmmod labfreq
+    systemctl start fluidfreq || fail "it did not start"
+    sleep 20
+    systemctl reload fluidfreq || fail "the reload failed"
+    insmod labfreq.ko khz=$STEPS
+    await governs
+    has NRestarts 0 || fail "it was restarted"
+}
+
+case_a_driver_that_never_comes_ends_it_for_good() {
+    rmmod labfreq
+    systemctl start fluidfreq || fail "it did not start"
+    sleep 90
+    has ActiveState failed && has NRestarts 0 && has ExecMainStatus 3 || fail "it did not stay failed with 3"
+}
+
 case_start_and_stop() {
     start
     slows
@@ -113,6 +133,7 @@ case_a_hung_daemon_is_replaced_within_45_s() {
 }
 
 case_no_restart_without_cpufreq() {
+    while is_booting; do sleep 30; done
     rmmod labfreq
     expect_final_failure 3
     await in_journal 'dry-run' PRIORITY=3
