@@ -1,11 +1,14 @@
 //! `fluidfreq simulate` and `fluidfreq record`, run as a user would.
 
 use std::fs;
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use approx::assert_relative_eq;
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::{Value, json};
@@ -268,4 +271,18 @@ fn an_interrupted_recording_ends_properly_and_a_killed_one_opens_up_to_the_cut()
         assert!(report["load"]["seconds"].as_f64().unwrap() >= 0.04, "{report}");
         assert_eq!(report["notes"].to_string().contains("cut short"), is_cut, "{report}");
     }
+}
+
+#[test]
+fn a_dash_is_a_standard_stream_and_gzip_is_unpacked() {
+    let mut packed = GzEncoder::new(Vec::new(), Compression::default());
+    packed.write_all(b"0 0.001\n1 0.001\n2 0.001\n").unwrap();
+    let packed = packed.finish().unwrap();
+    let desk = Desk::new().with("jobs.gz", packed.repeat(2)).with("cut.gz", &packed[..packed.len() - 9]);
+    let mut command = desk.command("simulate --trace - --contenders schedutil --report -");
+    let output = command.stdin(fs::File::open(desk.path("jobs.gz")).unwrap()).output().unwrap();
+    let page = String::from_utf8(output.stdout).unwrap();
+    assert!(page.starts_with("<!") && page.contains("6 requests") && !desk.path("-").exists(), "{page}");
+    let cut = desk.run("simulate --trace cut.gz");
+    assert!(cut.status.code() == Some(2) && String::from_utf8_lossy(&cut.stderr).contains("gzip --test"), "{cut:?}");
 }

@@ -529,7 +529,7 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__simulate)
-            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --parts --part-wait --quota --background --realtime --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --machine --cpus --cpus-per-policy --switch-delay --idle-watts --no-schedstat --kernel --invariant --config --sysfs --procfs --state-dir --help"
+            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --parts --part-wait --quota --background --realtime --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --skip-bad-rows --keep-times --machine --cpus --cpus-per-policy --switch-delay --idle-watts --no-schedstat --kernel --invariant --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

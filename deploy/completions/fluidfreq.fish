@@ -104,12 +104,12 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand record" -l procfs -d
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand record" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand record" -l force -d 'Replace the file if it holds something already'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand record" -s h -l help -d 'Print help'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l trace -d 'The load to replay: a recording, a job file, a CSV of requests or a powerd++ recording' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l trace -d 'The load to replay: a recording, an access log, CSV, JSON Lines, k6\'s or JMeter\'s results, or a job file; it may be gzipped, and - is standard input' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l workload -d 'Replay a built-in load instead' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l contenders -d 'Who takes part, separated by commas: fluidfreq, thresholds, switching, ramp, schedutil, ondemand, conservative, performance, best-fixed, floor, or a frequency such as 1008MHz [default: all that are named]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l latency -d 'The target\'s latency [default: the configuration\'s]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l percentile -d 'The percentage of requests that must finish within it [default: the configuration\'s]' -r
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l report -d 'Also write a self-contained HTML page, with a sweep of targets and a timeline' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l report -d 'Also write a self-contained HTML page, with a sweep of targets and a timeline; - prints it instead of the table' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l threads -d 'Give each request its own thread, up to N at once [default: one thread serves all; N is 96 if left out]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l hop -d 'Move the serving threads on to the next CPU this often' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l parts -d 'Cut each request\'s work into N equal parts, with a wait between them, as for a database' -r
@@ -147,6 +147,8 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l state-d
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l list -d 'List the built-in loads and machines'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l json -d 'Print JSON instead of a table'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l gaps -d 'That column holds the time since the previous request'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l skip-bad-rows -d 'Leave out the rows that cannot be read, and count them'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l keep-times -d 'Do not spread requests that share a whole second over that second'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l no-schedstat -d 'Simulate a kernel without /proc/schedstat'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -s h -l help -d 'Print help'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand solve" -l arrivals -d 'The number of jobs to simulate' -r

@@ -32,26 +32,37 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Govern the CPUs, or show what governing would do
+    #[command(after_help = "Example: fluidfreq run --dry-run --duration 10s")]
     Run(run::Args),
     /// Put back the settings that a killed run changed
+    #[command(after_help = "Example: fluidfreq restore")]
     Restore(restore::Args),
     /// Check the configuration and print it whole
+    #[command(after_help = "Example: fluidfreq config --config my.toml")]
     Config(config::Args),
     /// Say what this machine offers and what stands in the way
+    #[command(after_help = "Example: fluidfreq check --json")]
     Check(check::Args),
     /// Say whether the running daemon holds its target, and what it saves
+    #[command(after_help = "Example: fluidfreq status --policy policy0")]
     Status(status::Args),
     /// Watch the running daemon live
+    #[command(after_help = "Example: fluidfreq top")]
     Top(top::Args),
     /// Show the profiles, or switch the running daemon to one
+    #[command(after_help = "Example: fluidfreq profile power-saver")]
     Profile(profile::Args),
     /// Measure this machine's power table
+    #[command(after_help = "Example: fluidfreq calibrate --step-time 2s")]
     Calibrate(calibrate::Args),
     /// Save this machine's load for `simulate`
+    #[command(after_help = "Example: fluidfreq record --duration 60s --output load.rec")]
     Record(record::Args),
     /// Replay a load under fluidfreq and the kernel's governors
+    #[command(after_help = "Example: fluidfreq simulate --trace access.log.gz --size 3ms --threads")]
     Simulate(Box<simulate::Args>),
     /// Solve a queueing model
+    #[command(after_help = "Example: fluidfreq solve fluid model.toml --json")]
     Solve(solve::Args),
     /// Write the man pages and shell completions, for packagers
     #[command(hide = true)]
@@ -85,6 +96,21 @@ pub fn main() -> ExitCode {
             // With standard error gone too, only the status is left to tell.
             let _ = writeln!(io::stderr(), "fluidfreq: {failure}");
             ExitCode::from(failure.exit_status())
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_commands_help_has_an_example_that_parses() {
+        for command in Cli::command().get_subcommands().filter(|command| !command.is_hide_set()) {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let words: Vec<_> = help.split(' ').skip(1).collect();
+            assert_eq!(words.get(1), Some(&command.get_name()));
+            Cli::try_parse_from(words).unwrap();
         }
     }
 }

@@ -68,5 +68,12 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     let (seconds, cpus, percent) =
         (recorded.length.as_secs_f64(), counted(recorded.cpus, "CPU"), recorded.busy_percent());
     writeln!(out, "Recorded {seconds:.1} s of {cpus}, {percent:.0}% busy on average. To replay it:")?;
-    Ok(writeln!(out, "  fluidfreq simulate --trace {name}")?)
+    Ok(writeln!(out, "  fluidfreq simulate --trace {}", for_shell(&name))?)
+}
+
+/// A file's name as it has to be typed.
+fn for_shell(name: &str) -> String {
+    let name = if name.starts_with('-') { format!("./{name}") } else { name.into() };
+    let is_plain = name.chars().all(|letter| letter.is_alphanumeric() || "/._-+,:@".contains(letter));
+    if is_plain { name } else { format!("'{}'", name.replace('\'', r"'\''")) }
 }

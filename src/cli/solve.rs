@@ -14,7 +14,7 @@ use crate::solve::{SimulationSettings, solve_cap, solve_fluid, solve_multiserver
 pub struct Args {
     /// The kind of model
     model: Model,
-    /// The model's parameters, as TOML or JSON
+    /// The model's parameters, as TOML or JSON; - is standard input
     file: PathBuf,
     /// Print JSON instead of a table
     #[arg(long)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 
-use super::text::{TextError, read_text};
+use super::text::{TextError, read_input};
 use super::tree::{Node, SyntaxError, key_in};
 use super::{InputError, json, toml};
 
@@ -24,9 +24,9 @@ pub struct Document {
 }
 
 impl Document {
-    /// Reads `path`.
+    /// Reads `path`, which may be `-` for standard input.
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        Self::from_text(path, &read_text(path, MAX_JSON_BYTES)?)
+        Self::from_text(path, &read_input(path, MAX_JSON_BYTES)?)
     }
 
     /// Takes `text` as JSON if it starts with a brace, which TOML cannot, and otherwise as TOML.

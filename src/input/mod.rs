@@ -13,5 +13,5 @@ pub use document::Document;
 pub use error::InputError;
 #[cfg(feature = "unstable-internals")]
 pub use text::decode;
-pub use text::read_text;
+pub use text::{is_standard_stream, read_input, read_text};
 pub use wording::{printable, quoted, unknown};

@@ -1,10 +1,12 @@
 //! From bytes to text, however an editor or a spreadsheet saved them.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
+use std::os::fd::AsFd;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::bufread::MultiGzDecoder;
 
 use super::error::InputError;
 
@@ -29,11 +31,33 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
     read_bytes(path, limit_bytes).and_then(decode).map_err(|error| InputError::in_file(path, error))
 }
 
+/// The same for a file that a command was given: `-` is standard input, and gzip is unpacked.
+pub fn read_input(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
+    let read = || {
+        let file =
+            if is_standard_stream(path) { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
+        let (size, mut reader) = (file.metadata()?.len(), BufReader::new(file));
+        match reader.fill_buf()? {
+            [] => Ok(Vec::new()),
+            [0x1f, 0x8b, ..] => read_bounded(MultiGzDecoder::new(reader), 0, limit_bytes),
+            _ => read_bounded(reader, size, limit_bytes),
+        }
+    };
+    read().and_then(decode).map_err(|error| InputError::in_file(path, error))
+}
+
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
 fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>, TextError> {
-    let too_large = || TextError::TooLarge { limit_bytes };
     let file = File::open(path)?;
-    // Zero for a pipe or a device, whose size shows only by reading.
-    let size = file.metadata()?.len();
+    read_bounded(&file, file.metadata()?.len(), limit_bytes)
+}
+
+/// `size` is zero for a pipe, a device or a packed file, whose size shows only by reading.
+fn read_bounded(file: impl Read, size: u64, limit_bytes: u64) -> Result<Vec<u8>, TextError> {
+    let too_large = || TextError::TooLarge { limit_bytes };
     let mut reader = file.take(limit_bytes.saturating_add(1));
     let mut bytes = Vec::new();
     reader.by_ref().take(HEAD_BYTES).read_to_end(&mut bytes)?;
@@ -90,6 +114,9 @@ fn explain(error: &io::Error) -> String {
         io::ErrorKind::NotFound => "no such file; check the path".into(),
         io::ErrorKind::PermissionDenied => "permission denied; make it readable, or run as its owner".into(),
         io::ErrorKind::IsADirectory => "is a directory; name a file".into(),
+        io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput => {
+            format!("cannot be unpacked: {error}; check it with `gzip --test`")
+        }
         _ => format!("cannot be read: {error}"),
     }
 }

@@ -16,7 +16,9 @@ pub use json::write_json;
 pub use manual::manual_files;
 pub use numbers::counted;
 pub use profiles::{write_profile_switch, write_profiles};
-pub use race::{RaceProgress, ReportFile, report_moment, report_sweep, write_built_ins, write_race, write_race_json};
+pub use race::{
+    RaceProgress, ReportFile, report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json,
+};
 pub use solution::Tables;
 pub use status::{health_line, write_status};
 pub use top::watch_daemon;

@@ -5,8 +5,8 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::time::Duration;
 
-use super::{ParseError, Scaling, TableOptions, Trace, powerd, recording, table};
-use crate::input::{InputError, read_text};
+use super::{ParseError, Scaling, TableOptions, Trace, logs, powerd, recording, table};
+use crate::input::{InputError, is_standard_stream, read_input};
 
 /// The largest file that is read whole. A recording is streamed, and may be larger.
 const MAX_BYTES: u64 = 512 << 20;
@@ -17,7 +17,7 @@ pub fn read(path: &Path, options: &TableOptions, scaling: &Scaling) -> Result<Tr
         Some(lines) => options.refuse_for_recording().and_then(|()| recording::read(lines, scaling)),
         None => {
             let name = path.file_stem().unwrap_or_default().to_string_lossy();
-            parse(&read_text(path, MAX_BYTES)?, &name, options, scaling)
+            parse(&read_input(path, MAX_BYTES)?, &name, options, scaling)
         }
     };
     trace.map_err(|error| match error.line {
@@ -28,7 +28,7 @@ pub fn read(path: &Path, options: &TableOptions, scaling: &Scaling) -> Result<Tr
 
 /// A file just as `record` left it. A pipe is not looked at, since it could not be read again.
 fn open_recording(path: &Path) -> Option<BufReader<File>> {
-    let mut reader = BufReader::new(path.is_file().then(|| File::open(path).ok())??);
+    let mut reader = BufReader::new((path.is_file() && !is_standard_stream(path)).then(|| File::open(path).ok())??);
     let head = reader.fill_buf().ok()?;
     (head.starts_with(recording::MAGIC.as_bytes()) && !head.contains(&b'\r')).then_some(reader)
 }
@@ -42,7 +42,9 @@ pub fn parse(text: &str, name: &str, options: &TableOptions, scaling: &Scaling) 
         options.refuse_for_recording()?;
         powerd::read(text, scaling)
     } else {
-        let (jobs, notes) = table::read(text, name, options, scaling.load.is_some())?;
+        let read_table = |text: &str| table::read(text, name, options, scaling.load.is_some());
+        let (jobs, notes) =
+            logs::as_table(text, options)?.map_or_else(|| read_table(text), |log| log.read(read_table))?;
         Ok(Trace { workload: scaling.apply(jobs, Duration::ZERO)?, host: None, notes })
     }
 }

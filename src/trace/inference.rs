@@ -13,13 +13,19 @@ pub(super) enum IntervalError {
     Workload(#[from] WorkloadError),
 }
 
-/// Turns intervals into requests: the work of one CPU in one interval becomes one request on that CPU.
+/// A CPU that was busy for this share of an interval had no break that its counters could show.
+const UNBROKEN: f64 = 0.98;
+
+/// Turns intervals into requests: the work of one CPU in one interval becomes one request on that CPU. Intervals
+/// without a break make one request together, since a computation is not a queue.
 pub(super) struct Inference<'a> {
     host: &'a Host,
     scaling: &'a Scaling,
     /// Each CPU's policy, and its speed at the top step.
     policies: Vec<Option<(usize, f64)>>,
     jobs: Vec<Job>,
+    /// For each CPU that had no break in the last interval, the request that it was serving.
+    unbroken: Vec<Option<usize>>,
     elapsed: Duration,
     intervals: u32,
     lacks_frequencies: bool,
@@ -32,8 +38,8 @@ impl<'a> Inference<'a> {
             Some((index, host.share_of_fastest(&host.policies[index])))
         };
         let policies = host.cpus.iter().map(policy_of).collect();
-        let (jobs, elapsed) = (Vec::new(), Duration::ZERO);
-        Self { host, scaling, policies, jobs, elapsed, intervals: 0, lacks_frequencies: false }
+        let (jobs, unbroken, elapsed) = (Vec::new(), vec![None; host.cpus.len()], Duration::ZERO);
+        Self { host, scaling, policies, jobs, unbroken, elapsed, intervals: 0, lacks_frequencies: false }
     }
 
     /// Whether further intervals would be cut off anyway.
@@ -46,7 +52,12 @@ impl<'a> Inference<'a> {
         if Duration::from_micros(length_us) > MAX_SPAN {
             return Err(IntervalError::TooLong { length_us });
         }
-        for (cpu, &busy) in busy_us.iter().enumerate().filter(|(_, busy)| **busy > 0) {
+        for (cpu, &busy) in busy_us.iter().enumerate() {
+            let is_unbroken = busy as f64 >= UNBROKEN * length_us as f64;
+            let going_on = self.unbroken[cpu].take().filter(|_| is_unbroken);
+            if busy == 0 {
+                continue;
+            }
             let busy = busy.min(length_us) as f64;
             self.lacks_frequencies |= self.policies[cpu].is_none_or(|(policy, _)| khz[policy] == 0);
             // Boost can take a CPU past its top step, but the simulated one could not follow.
@@ -57,7 +68,11 @@ impl<'a> Inference<'a> {
             // The golden ratio spreads the starts evenly, so that they do not beat with a governor's period.
             let delay = (self.jobs.len() as f64 * 0.618_033_988_749_895).fract() * (length_us as f64 - busy);
             let job = Job::from_secs(self.elapsed.as_secs_f64() + delay / 1e6, busy * speed / 1e6);
-            self.jobs.push(Job { cpu: Some(cpu as u16), ..job });
+            self.unbroken[cpu] = is_unbroken.then(|| going_on.unwrap_or(self.jobs.len()));
+            match going_on {
+                Some(index) => self.jobs[index].work_ns = self.jobs[index].work_ns.saturating_add(job.work_ns),
+                None => self.jobs.push(Job { cpu: Some(cpu as u16), ..job }),
+            }
         }
         self.elapsed += Duration::from_micros(length_us);
         self.intervals = self.intervals.saturating_add(u32::from(length_us > 0));
@@ -71,7 +86,7 @@ impl<'a> Inference<'a> {
         }
         let mut notes = vec![format!(
             "A recording holds no request boundaries, so each CPU's work in each interval of {:.0} ms is replayed as \
-             one request. The response times and late shares are inferred from those, and your own requests may \
+             one request, or joined to the last if there was no break. The response times and late shares are inferred from those, and your own requests may \
              differ. Energy is modelled from the recorded work.",
             (self.elapsed / self.intervals).as_secs_f64() * 1e3
         )];

@@ -1,11 +1,12 @@
 //! Loads as files: what `record` writes and `simulate` reads.
 //!
-//! [`read`] turns a recording of ours, one of powerd++'s, or a table into a [`Workload`].
+//! [`read`] turns a recording of ours, one of powerd++'s, a log or a table into a [`Workload`].
 //! [`LoadSampler`] records this machine.
 
 mod formats;
 mod host;
 mod inference;
+mod logs;
 mod parsed;
 mod powerd;
 mod recording;

@@ -20,7 +20,8 @@ const FACTORS: RangeInclusive<f64> = 1e-9..=1e9;
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("source").required(true))]
 pub struct Args {
-    /// The load to replay: a recording, a job file, a CSV of requests or a powerd++ recording
+    /// The load to replay: a recording, an access log, CSV, JSON Lines, k6's or JMeter's results, or a job file; it
+    /// may be gzipped, and - is standard input
     #[arg(long, value_name = "FILE", group = "source")]
     pub trace: Option<PathBuf>,
     /// Replay a built-in load instead
@@ -42,7 +43,8 @@ pub struct Args {
     /// Print JSON instead of a table
     #[arg(long)]
     pub json: bool,
-    /// Also write a self-contained HTML page, with a sweep of targets and a timeline
+    /// Also write a self-contained HTML page, with a sweep of targets and a timeline; - prints it instead of
+    /// the table
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
     #[command(flatten)]
@@ -98,7 +100,7 @@ pub struct LoadArgs {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "CSV files (each is taken from the file where it can be)")]
+#[command(next_help_heading = "Logs and CSV files (each is taken from the file where it can be)")]
 pub struct TableArgs {
     /// The arrival times' column, by name or by number from 1; or a date's and a time's, with a comma between
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
@@ -125,6 +127,12 @@ pub struct TableArgs {
     /// Whether 01/02/2024 has the day or the month first
     #[arg(long, value_name = "ORDER", value_parser = either(["dmy", "mdy"], [DateOrder::DayFirst, DateOrder::MonthFirst]))]
     date_order: Option<DateOrder>,
+    /// Leave out the rows that cannot be read, and count them
+    #[arg(long)]
+    skip_bad_rows: bool,
+    /// Do not spread requests that share a whole second over that second
+    #[arg(long)]
+    keep_times: bool,
 }
 
 #[derive(Debug, clap::Args)]
@@ -190,6 +198,8 @@ impl TableArgs {
             size: self.size,
             decimal_mark: self.decimal,
             date_order: self.date_order,
+            skips_bad_rows: self.skip_bad_rows,
+            keeps_times: self.keep_times,
         }
     }
 }

@@ -6,8 +6,9 @@ mod flags;
 use std::io::Write;
 
 use super::common::Failure;
+use crate::input::is_standard_stream;
 use crate::render::{
-    RaceProgress, ReportFile, report_moment, report_sweep, write_built_ins, write_race, write_race_json,
+    RaceProgress, ReportFile, report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json,
 };
 use crate::sim::{Contender, Entry, race};
 use case::case_of;
@@ -18,25 +19,32 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     if args.list {
         return Ok(write_built_ins(out)?);
     }
+    let prints_report = args.report.as_deref().is_some_and(is_standard_stream);
+    if prints_report && args.json {
+        return Err(Failure::Input("--report - and --json would both be printed; give the report a file".into()));
+    }
     let case = case_of(&args)?;
-    let report = args.report.as_deref().map(ReportFile::create).transpose()?;
+    let report = args.report.as_deref().filter(|_| !prints_report).map(ReportFile::create).transpose()?;
 
     let mut contenders = Vec::new();
     let asked = if args.contenders.is_empty() { &Contender::ALL[..] } else { &args.contenders };
     // A report is about fluidfreq.
-    for &contender in report.iter().map(|_| &Contender::Fluidfreq).chain(asked) {
+    for &contender in args.report.iter().map(|_| &Contender::Fluidfreq).chain(asked) {
         if !contenders.contains(&contender) {
             contenders.push(contender);
         }
     }
-    let moment = report.as_ref().map(|_| report_moment(&case));
+    let moment = args.report.as_ref().map(|_| report_moment(&case));
     let mut entries: Vec<_> =
         contenders.iter().map(|&contender| Entry { contender, target: case.config.target, moment }).collect();
-    entries.extend(report.iter().flat_map(|_| report_sweep(&case)));
+    entries.extend(args.report.iter().flat_map(|_| report_sweep(&case)));
     let mut progress = RaceProgress::start();
     let finishes = race(&case, &entries, move |share_done| progress.show(share_done));
     let (finishes, sweep) = finishes.split_at(contenders.len());
 
+    if prints_report {
+        return Ok(out.write_all(report_page(&case, finishes, sweep).as_bytes())?);
+    }
     // The report comes first, since a reader of standard output may leave early.
     let written = report.map_or(Ok(()), |report| report.write(&case, finishes, sweep));
     let printed = if args.json { write_race_json(out, &case, finishes) } else { write_race(out, &case, finishes) };

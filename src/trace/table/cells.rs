@@ -6,7 +6,7 @@ use super::TableOptions;
 use super::columns::{Column, Layout};
 use super::dates::{DAY_NS, DateOrder, Stamp};
 use super::numbers::{DecimalMark, Hint, hint};
-use super::rows::{Kind, Separator, Table};
+use super::rows::{Kind, LeftOut, Separator, Table};
 use crate::input::quoted;
 use crate::trace::ParseError;
 
@@ -19,6 +19,7 @@ pub struct Values {
     pub sizes: Vec<Vec<f64>>,
     /// The first line whose time is before that of the row above.
     pub first_step_back: Option<usize>,
+    pub left_out: LeftOut,
 }
 
 fn cell<'a>(cells: &[&'a str], column: &Column) -> &'a str {
@@ -143,13 +144,14 @@ impl Clock {
         let stamp = Stamp::parse(text).ok_or(StampError::Unreadable)?;
         let ns = stamp.nanoseconds(self.order).ok_or(StampError::WrongOrder)?;
         let (first, first_ns) = *self.first.get_or_insert((stamp, ns));
-        let step_ns = ns - first_ns - std::mem::replace(&mut self.previous_ns, ns - first_ns);
+        let step_ns = ns - first_ns - self.previous_ns;
         if stamp.zone != first.zone || stamp.days.is_some() != first.days.is_some() {
             Err(StampError::UnlikeFirst)
         } else if stamp.days.is_none() && step_ns < -DAY_NS / 2 {
             Err(StampError::PastMidnight)
         } else {
-            Ok((ns - first_ns) as f64 / 1e9)
+            self.previous_ns = ns - first_ns;
+            Ok(self.previous_ns as f64 / 1e9)
         }
     }
 }
@@ -165,8 +167,10 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize
     let mut clock = Clock { order: order.map_or_else(|| date_order(table, layout), Ok)?, first: None, previous_ns: 0 };
 
     let sizes = layout.size.iter().map(|_| Vec::with_capacity(lines)).collect();
-    let mut values = Values { times: Vec::with_capacity(lines), sizes, first_step_back: None };
-    table.for_each(|line, cells| {
+    let mut values =
+        Values { times: Vec::with_capacity(lines), sizes, first_step_back: None, left_out: LeftOut::default() };
+    let mut row = Vec::new();
+    values.left_out = table.for_each(|line, cells| {
         let refuse = |column: &Column, text: &str, problem: &str| match text {
             "" => ParseError::at(line, format!("{} is empty; fill it in, or delete the row", column.label)),
             _ => ParseError::at(line, format!("{} in {} {problem}", quoted(text), column.label)),
@@ -176,6 +180,10 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize
             (text, Some(_)) => Err(refuse(column, text, "is negative; correct it, or delete the row")),
             (text, None) => Err(refuse(column, text, "is not a plain number; correct it, or delete the row")),
         };
+        row.clear();
+        for (column, &mark) in layout.size.iter().zip(&marks) {
+            row.push(number(column, mark)?);
+        }
         let at = if is_dated {
             let text = time_text(cells, layout);
             clock.seconds(&text).map_err(|error| refuse(time, &text, &error.to_string()))?
@@ -186,9 +194,7 @@ pub fn read(table: &Table, layout: &Layout, options: &TableOptions, lines: usize
             values.first_step_back.get_or_insert(line);
         }
         values.times.push(at);
-        for ((column, &mark), sizes) in layout.size.iter().zip(&marks).zip(&mut values.sizes) {
-            sizes.push(number(column, mark)?);
-        }
+        values.sizes.iter_mut().zip(&row).for_each(|(sizes, &size)| sizes.push(size));
         Ok(())
     })?;
     Ok(values)

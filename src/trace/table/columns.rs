@@ -16,7 +16,7 @@ pub struct Column {
 }
 
 impl Column {
-    fn says(&self, any_of: &[&str]) -> bool {
+    pub fn says(&self, any_of: &[&str]) -> bool {
         self.words.iter().any(|word| any_of.contains(&word.as_str()))
     }
 
@@ -36,6 +36,8 @@ pub struct Layout {
     pub is_time_unnamed: bool,
     /// These are added up.
     pub size: Vec<Column>,
+    /// The numbers that are not used.
+    pub others: Vec<Column>,
     /// Whether it is in the form of a job file, whose units are seconds.
     pub is_job_file: bool,
 }
@@ -134,6 +136,8 @@ impl Layout {
         let is_time_unnamed =
             !has_gaps && options.time_columns.is_empty() && columns.len() == 1 && !time[0].says(&TIME_WORDS);
         let is_job_file = is_bare_pair || (time[0].words == ["arrival"] && size.iter().any(|c| c.words == ["work"]));
-        Ok(Self { time, has_gaps, is_time_unnamed, size, is_job_file })
+        let is_used = |column: &Column| time.iter().chain(&size).any(|used| used.index == column.index);
+        let others = columns.iter().filter(|column| column.kind == Kind::Number && !is_used(column)).cloned().collect();
+        Ok(Self { time, has_gaps, is_time_unnamed, size, others, is_job_file })
     }
 }

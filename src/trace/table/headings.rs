@@ -5,7 +5,10 @@ pub const TIME_WORDS: [&str; 11] =
 pub const GAP_WORDS: [&str; 6] = ["gap", "gaps", "interarrival", "inter", "iat", "delta"];
 pub const SIZE_WORDS: [&str; 7] = ["work", "size", "cpu", "cputime", "service", "duration", "runtime"];
 /// A response time holds the waiting too, so it is neither the size nor the arrival.
-pub const OTHER_WORDS: [&str; 6] = ["response", "latency", "wait", "elapsed", "end", "id"];
+pub const OTHER_WORDS: [&str; 7] = ["response", "latency", "wait", "elapsed", "end", "id", "idle"];
+/// A column with such a name holds a sample of the load. With the second kind, that is so if the rows are evenly spaced.
+pub const RATE_WORDS: [&str; 7] = ["util", "utilisation", "utilization", "percent", "pct", "rps", "qps"];
+pub const AMOUNT_WORDS: [&str; 7] = ["usage", "load", "cpu", "busy", "count", "requests", "rate"];
 pub const UNITS: [(&[&str], f64); 4] = [
     (&["ns", "nsec", "nanos", "nanoseconds"], 1e-9),
     (&["us", "\u{b5}s", "\u{3bc}s", "usec", "micros", "microseconds"], 1e-6),
@@ -15,7 +18,7 @@ pub const UNITS: [(&[&str], f64); 4] = [
 
 /// The words of `cpuTime_ms` or `CPU time (ms)`, in lower case.
 pub fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
+    let (mut spaced, name) = (String::new(), name.replace('%', " percent "));
     for (before, letter) in [' '].into_iter().chain(name.chars()).zip(name.chars()) {
         if before.is_lowercase() && letter.is_uppercase() {
             spaced.push(' ');

@@ -3,6 +3,7 @@
 //! What a file shows is used, what is assumed becomes a note, and what could be read in two ways
 //! is refused with the flag that settles it.
 
+mod arrivals;
 mod cells;
 mod columns;
 mod dates;
@@ -38,15 +39,19 @@ pub fn read(
         let problem = format!("there are more rows than the limit of {MAX_REQUESTS}; replay a part of the file");
         return Err(ParseError::in_file(problem));
     }
-    if text.trim_start().starts_with(['{', '<']) {
-        return Err(ParseError::in_file("this looks like JSON or HTML; give a recording, a job file or CSV"));
+    if text.trim_start().starts_with('<') {
+        return Err(ParseError::in_file("this looks like HTML or XML; give a recording, a log, a job file or CSV"));
     }
-    let table = Table::new(text)?;
+    let table = Table::new(text, options.skips_bad_rows)?;
     let layout = Layout::find(&table, name, options)?;
     let values = cells::read(&table, &layout, options, lines)?;
-    let mut conversion = Conversion { line: table.line, layout: &layout, options, notes: Vec::new() };
+    arrivals::refuse_samples(&values.times, &layout, options)?;
+    let mut conversion = Conversion { line: table.line, layout: &layout, options, notes: values.left_out.notes() };
     let sizes = conversion.sizes_secs(&values, is_rescaled)?;
-    let arrivals = conversion.arrivals_secs(values)?;
+    let mut arrivals = conversion.arrivals_secs(values)?;
+    if !layout.is_job_file && !layout.has_gaps {
+        conversion.notes.extend(arrivals::spread(&mut arrivals, options));
+    }
     // Whole microseconds, so that the last bits of a Unix time do not depend on how it was spelled.
     let jobs = arrivals.iter().zip(sizes).map(|(at, size)| Job::from_secs((at * 1e6).round() / 1e6, size));
     Ok((jobs.collect(), conversion.notes))

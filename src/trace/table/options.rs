@@ -22,6 +22,10 @@ pub struct TableOptions {
     pub size: Option<Duration>,
     pub decimal_mark: Option<DecimalMark>,
     pub date_order: Option<DateOrder>,
+    /// Whether a row that cannot be read is counted and left out, rather than refused.
+    pub skips_bad_rows: bool,
+    /// Whether times in whole seconds stay as they are, rather than being spread.
+    pub keeps_times: bool,
 }
 
 impl TableOptions {

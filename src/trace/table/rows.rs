@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::dates::Stamp;
-use super::headings::{is_role, is_unit};
+use super::headings::{is_role, is_unit, words};
 use super::numbers::is_number;
 use crate::input::quoted;
 use crate::trace::ParseError;
@@ -58,10 +58,38 @@ pub struct Table<'a> {
     /// The line of the header, else of the first row.
     pub line: usize,
     pub kinds: Vec<Kind>,
+    skips_bad_rows: bool,
+}
+
+/// The lines that were not taken for requests.
+#[derive(Clone, Debug, Default)]
+pub struct LeftOut {
+    /// Comments, and lines above the header, that have a digit in them.
+    remarks: usize,
+    bad_rows: usize,
+    first_fault: Option<ParseError>,
+}
+
+impl LeftOut {
+    pub fn notes(&self) -> Vec<String> {
+        let Self { remarks, bad_rows, .. } = self;
+        let of_remarks =
+            (*remarks > 0).then(|| format!("Comments and titles with figures in them were left out: {remarks}."));
+        let of_faults = self.first_fault.iter().map(|fault| {
+            let cause = fault.problem.split("; ").next().unwrap_or_default();
+            format!("Bad rows were left out: {bad_rows}. In the first, {cause}.")
+        });
+        of_remarks.into_iter().chain(of_faults).collect()
+    }
 }
 
 fn is_comment(line: &str) -> bool {
     ["#", "//", "```"].iter().any(|mark| line.starts_with(mark))
+}
+
+/// A header may name its first column "#".
+fn is_remark(cells: &[&str]) -> bool {
+    is_comment(cells[0]) && (cells[0] != "#" || cells.len() == 1)
 }
 
 /// Hands each row to `visit` with its line: trimmed, without empty cells at its end, and unless it is blank.
@@ -75,6 +103,7 @@ fn split(
         for (line, row) in (1..).zip(text.lines()) {
             cells.clear();
             cells.extend(row.split_whitespace().take_while(|cell| !is_comment(cell)));
+            cells.extend(Some(row.trim()).filter(|row| is_comment(row)));
             if !cells.is_empty() && visit(line, &cells)?.is_break() {
                 break;
             }
@@ -94,9 +123,7 @@ fn split(
         // A quoted cell after a space keeps its quotation marks.
         let mut cells: Vec<&str> = record.iter().map(|cell| cell.trim().trim_matches('"')).collect();
         cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
-        // A header may name its first column "#".
-        let is_remark = cells.first().is_none_or(|first| is_comment(first) && (*first != "#" || cells.len() == 1));
-        if !is_remark && visit(line, &cells)?.is_break() {
+        if !cells.is_empty() && visit(line, &cells)?.is_break() {
             break;
         }
     }
@@ -142,16 +169,30 @@ fn separator(text: &str) -> Separator {
     }
 }
 
+/// The cells of a comment, were it a row.
+fn uncommented(cells: &[&str], separator: Separator) -> Vec<String> {
+    let first = cells[0].trim_start_matches(['#', '/', ' ']);
+    match separator {
+        Separator::Spaces => first.split_whitespace().map(Into::into).collect(),
+        Separator::Byte(_) => [first].iter().chain(&cells[1..]).map(|&cell| cell.into()).collect(),
+    }
+}
+
 /// The value that occurs most often.
 fn commonest<T: Copy + PartialEq>(values: &[T]) -> Option<T> {
     values.iter().copied().max_by_key(|value| values.iter().filter(|other| *other == value).count())
 }
 
 impl<'a> Table<'a> {
-    pub fn new(text: &'a str) -> Result<Self, ParseError> {
+    pub fn new(text: &'a str, skips_bad_rows: bool) -> Result<Self, ParseError> {
         let separator = separator(text);
-        let mut sample: Vec<Row> = Vec::new();
+        let (mut sample, mut remarks): (Vec<Row>, Vec<Vec<String>>) = Default::default();
         split(text, separator, |line, cells| {
+            if is_remark(cells) {
+                remarks
+                    .extend((sample.is_empty() && remarks.len() < SAMPLE_ROWS).then(|| uncommented(cells, separator)));
+                return Ok(ControlFlow::Continue(()));
+            }
             sample.push((
                 line,
                 cells.iter().map(|&cell| cell.into()).collect(),
@@ -191,7 +232,14 @@ impl<'a> Table<'a> {
         let header = above.iter().rfind(|row| is_header(row));
         let is_data = |found: &[Kind]| has_value(&found[..1]) || (has_value(found) && found.len() == kinds.len());
         let line = header.or(sample.iter().find(|row| is_data(&row.2))).map_or(1, |row| row.0);
-        Ok(Self { text, separator, header: header.map(|row| row.1.clone()), units, line, kinds })
+        // numpy and gnuplot put the header in a comment. One without units would say no more than a job file does.
+        let names_units = |names: &Vec<String>| {
+            names.len() == kinds.len()
+                && has(names, is_role)
+                && names.iter().flat_map(|it| words(it)).any(|it| is_unit(&it))
+        };
+        let header = header.map(|row| row.1.clone()).or(remarks.into_iter().rfind(names_units));
+        Ok(Self { text, separator, header, units, line, kinds, skips_bad_rows })
     }
 
     /// A column's name, with its unit if that stands in a row of its own.
@@ -204,19 +252,43 @@ impl<'a> Table<'a> {
         self.header.as_ref().map_or(self.kinds.len(), Vec::len)
     }
 
+    /// Whether a row that begins like a comment has the values of a request, as under a channel's name.
+    fn is_request(&self, cells: &[&str]) -> bool {
+        let fits = |(index, &kind): (usize, &Kind)| {
+            kind == Kind::Text || cells.get(index).is_some_and(|it| Kind::of(it) == kind)
+        };
+        self.kinds.iter().enumerate().all(fits)
+    }
+
     /// Hands each row of data to `visit`. The header may be repeated, as where files were joined.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, &[&str]) -> Result<(), ParseError>) -> Result<(), ParseError> {
+    pub fn for_each(
+        &self,
+        mut visit: impl FnMut(usize, &[&str]) -> Result<(), ParseError>,
+    ) -> Result<LeftOut, ParseError> {
+        let (mut left_out, mut good_rows) = (LeftOut::default(), 0);
         split(self.text, self.separator, |line, cells| {
-            if line < self.line || self.header.as_ref().is_some_and(|header| header == cells) || self.units == cells {
+            if self.header.as_ref().is_some_and(|header| header == cells) || self.units == cells {
                 return Ok(ControlFlow::Continue(()));
             }
-            if cells.len() > self.width() {
-                let (found, width) = (cells.len(), self.width());
-                let problem =
-                    format!("this row has {found} cells, not {width}; quote any cell that holds the separator");
-                return Err(ParseError::at(line, problem));
+            if line < self.line || (is_remark(cells) && !self.is_request(cells)) {
+                left_out.remarks += usize::from(cells.iter().any(|cell| cell.contains(|c: char| c.is_ascii_digit())));
+                return Ok(ControlFlow::Continue(()));
             }
-            visit(line, cells).map(ControlFlow::Continue)
-        })
+            let (found, width) = (cells.len(), self.width());
+            let too_wide =
+                || format!("this row has {found} cells, not {width}; quote any cell that holds the separator");
+            match if found > width { Err(ParseError::at(line, too_wide())) } else { visit(line, cells) } {
+                Ok(()) => good_rows += 1,
+                Err(error) if self.skips_bad_rows => {
+                    left_out.bad_rows += 1;
+                    left_out.first_fault.get_or_insert(error);
+                }
+                Err(error) => {
+                    return Err(ParseError::at(line, format!("{error} (--skip-bad-rows leaves such rows out)")));
+                }
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+        left_out.first_fault.clone().filter(|_| good_rows == 0).map_or(Ok(left_out), Err)
     }
 }

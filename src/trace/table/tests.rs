@@ -37,6 +37,9 @@ fn the_same_requests_are_read_however_they_were_saved() {
         "time;work;user\n[s];[ms];name\n0;2,5;a\n0.25;1;b\n1.5;4;c\n",
         "time_s,work_ms,weight\n-,-,kg\n0,2.5,1\n0.25,1,1\n1.5,4,1\n",
         "```\n0 0.0025\n0.25 0.001\n1.5 0.004\n```\n",
+        "# arrival_ms,work_ms\n0,2.5\n250,1\n1500,4\n",
+        "# saved today\n# arrival_ms work_us\n0 2500\n250 1000\n1500 4000\n",
+        "channel,arrival_s,cpu_ms\ndirect,0,2.5\n#general,0.25,1\n#N/A,1.5,4\n",
         "time,work_ms\n10:00:01.5,4\n10:00:00,2.5\n10:00:00.25,1\n",
     ] {
         assert_eq!(requests(text, "load", &TableOptions::default()), Ok(EXPECTED.to_vec()), "{text}");
@@ -124,6 +127,43 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line_and_cause() {
     ] {
         let error = requests(text, "load", &TableOptions::default()).expect_err(text);
         assert!(error.line == Some(line) && error.problem.contains(cause), "{text}: {error:?}");
+    }
+}
+
+fn notes(text: &str, options: &TableOptions) -> String {
+    read(text, "load", options, false).unwrap().1.join(" ")
+}
+
+#[test]
+fn no_row_with_figures_is_left_out_without_a_note() {
+    let (plain, skipping) = (TableOptions::default(), TableOptions { skips_bad_rows: true, ..TableOptions::default() });
+    assert_eq!(notes("# jobs\n0 0.1\n1 0.1\n", &plain), "");
+    assert!(notes("Run 7\ntime_s,work_ms\n0,1\n#1,1\n2,1\n", &plain).contains("left out: 2."));
+    let faulty = "time_s,work_ms\n0,2.5\n0.1,\n0.25,1\n1,2,3\nTotal,7\n1.5,4\n";
+    assert_eq!(requests(faulty, "load", &skipping), Ok(EXPECTED.to_vec()));
+    assert_eq!(notes(faulty, &skipping), "Bad rows were left out: 3. In the first, \"work_ms\" is empty.");
+    assert!(requests("time_s,work_ms\n0,-1\n1,-1\n", "load", &skipping).is_err());
+}
+
+#[test]
+fn requests_that_share_a_whole_second_are_spread_over_it() {
+    let text = format!("when,work_ms\n{}{}", "10:00:00,1\n".repeat(50), "10:00:02,1\n".repeat(50));
+    let arrivals = |options| requests(&text, "load", &options).unwrap().into_iter().map(|it| it.0).collect::<Vec<_>>();
+    let spread = arrivals(TableOptions::default());
+    assert!(spread[0] < 100_000 && (900_000..1_000_000).contains(&spread[49]) && spread[50] >= 2_000_000, "{spread:?}");
+    assert!(notes(&text, &TableOptions::default()).contains("whole seconds"));
+    assert_eq!(arrivals(TableOptions { keeps_times: true, ..TableOptions::default() })[49..=50], [0, 2_000_000]);
+}
+
+#[test]
+fn samples_of_a_load_are_not_taken_for_requests() {
+    let table = |name: &str| format!("time_s,{name}\n0,12\n5,40\n10,33\n15,8\n20,21\n");
+    for name in ["cpu", "CPU %", "cpu_usage", "util", "requests"] {
+        let error = requests(&table(name), "load", &TableOptions::default()).expect_err(name);
+        assert!(error.problem.contains("samples of a load"), "{name}: {error}");
+    }
+    for name in ["cpu_ms", "status"] {
+        assert_eq!(requests(&table(name), "load", &TableOptions::default()).map(|it| it.len()), Ok(5));
     }
 }
 

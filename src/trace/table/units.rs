@@ -118,14 +118,6 @@ impl Conversion<'_> {
         }
         let origin = if (0.0..=LATEST_START_SECS).contains(&(least * unit)) { 0.0 } else { least };
         times.iter_mut().for_each(|time| *time = (*time - origin) * unit);
-        let repeats = times.windows(2).filter(|pair| pair[0] == pair[1]).count();
-        if 2 * repeats > times.len() && !self.layout.is_job_file {
-            self.notes.push(
-                "Most requests have the same time as the one before, and so arrive together. \
-                 If that is only the timestamps' coarseness, response times are overstated."
-                    .into(),
-            );
-        }
         Ok(times)
     }
 }

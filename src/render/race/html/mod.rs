@@ -4,4 +4,4 @@ mod charts;
 mod page;
 mod svg;
 
-pub use page::{ReportFile, report_moment, report_sweep};
+pub use page::{ReportFile, report_moment, report_page, report_sweep};

@@ -57,7 +57,7 @@ impl<'a> ReportFile<'a> {
     }
 
     pub fn write(self, case: &Case, finishes: &[Finish], sweep: &[Finish]) -> Result<(), InputError> {
-        fs::write(self.path, page(case, finishes, sweep))
+        fs::write(self.path, report_page(case, finishes, sweep))
             .map_err(|error| InputError::in_file(self.path, format!("cannot be written: {error}")))
     }
 }
@@ -76,7 +76,7 @@ fn table(case: &Case, finishes: &[Finish]) -> String {
     html
 }
 
-fn page(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
+pub fn report_page(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
     let runs = [(wording::baseline(finishes), "theirs"), (wording::subject(finishes), "ours")];
     let runs: Vec<charts::Drawn> = runs.into_iter().filter_map(|(run, class)| Some((run?, class))).collect();
     let facts: Vec<_> = wording::facts(case)
