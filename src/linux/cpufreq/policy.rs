@@ -188,12 +188,13 @@ impl Cpufreq {
         clock_cpus.dedup();
         let listed = attribute::read(&folder.join("scaling_available_governors")).unwrap_or_default();
         let number = |file| attribute::read(&first_cpu.join(file)).ok().and_then(|text| text.parse().ok());
+        let capacity = number("cpu_capacity");
         let mut policy = Policy {
             name: name.to_owned(),
-            capacity: number("cpu_capacity"),
+            capacity,
             package: number("topology/physical_package_id"),
             boost: Boost::of(&folder, &steps),
-            keeps_schedutil: self.procfs.as_ref().is_some_and(|procfs| is_energy_aware(&self.folder(), procfs)),
+            keeps_schedutil: capacity.and(self.procfs.as_ref()).is_some_and(|it| is_energy_aware(&self.folder(), it)),
             governors: listed.split_whitespace().filter(|word| attribute::is_name(word)).map(str::to_owned).collect(),
             backend: Backend::Setspeed,
             folder,
