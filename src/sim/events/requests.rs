@@ -63,10 +63,13 @@ impl Habits {
         self.repeats =
             if gap_change * ALIKE < gap { (self.repeats + 1).min(6) } else { self.repeats.saturating_sub(2) };
         let is_repeated = self.repeats >= 4 && gap < 2 * self.gap && !self.is_paced();
-        self.was_idle_spell |= !self.is_long_gap_usual && self.repeats == 0 && last.age + gap > latency / 2;
-        let is_short = gap * FAR < self.long_gap && !self.was_idle_spell;
         // A task that only wakes to look and sleeps again is not waiting for a step of its work.
         let needs_cpu = (last.age - last.slept) * FAR >= last.slept + gap;
+        // Nor is a new thread that goes to sleep at once, to wait for its first request.
+        let has_begun = self.gaps > 0 || needs_cpu;
+        self.was_idle_spell |=
+            has_begun && !self.is_long_gap_usual && self.repeats == 0 && last.age + gap > latency / 2;
+        let is_short = has_begun && gap * FAR < self.long_gap && !self.was_idle_spell;
         let goes_on = gap < latency && (is_short || needs_cpu && (was_io_wait || is_repeated));
 
         (self.gap, self.period) = (gap, period);

@@ -47,10 +47,12 @@ static __always_inline _Bool wake(struct habits *habits, struct request *request
 		habits->repeats -= least(habits->repeats, 2);
 	_Bool is_repeated = habits->repeats >= 4 && gap < 2 * habits->gap && !is_paced(habits);
 
-	if (!habits->is_long_gap_usual && !habits->repeats && request->age + gap > latency / 2)
-		habits->was_idle_spell = 1;
-	_Bool is_short = gap * FAR < habits->long_gap && !habits->was_idle_spell;
 	_Bool needs_cpu = (request->age - request->slept) * FAR >= request->slept + gap;
+	_Bool has_begun = habits->gaps || needs_cpu;
+
+	if (has_begun && !habits->is_long_gap_usual && !habits->repeats && request->age + gap > latency / 2)
+		habits->was_idle_spell = 1;
+	_Bool is_short = has_begun && gap * FAR < habits->long_gap && !habits->was_idle_spell;
 	_Bool goes_on = gap < latency && (is_short || (needs_cpu && (was_io_wait || is_repeated)));
 
 	habits->gap = gap;

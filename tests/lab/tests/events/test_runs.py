@@ -153,7 +153,8 @@ def assert_each_job_is_a_run(seen, jobs, tolerance):
 def test_each_request_is_a_run_with_its_work_and_its_response_time(one):
     assert_each_job_is_a_run(one["poisson"], JOBS["poisson"], 0.03)
     last = one["poisson"].of_cpu()[-1]
-    assert last["busy"] == pytest.approx(1e3 * sum(work for _, work in JOBS["poisson"]) / SPEED, rel=0.06)
+    # The rest is the kernel's own work, and the start of the programs.
+    assert 1 <= last["busy"] / (1e3 * sum(work for _, work in JOBS["poisson"]) / SPEED) <= 1.08
     assert last["arrivals"] == pytest.approx(len(JOBS["poisson"]), rel=0.25)
 
 
@@ -185,7 +186,8 @@ def test_the_kernel_wakes_the_reader_when_a_lone_task_passes_its_threshold_and_n
 def test_a_queue_longer_than_the_slots_is_counted_and_its_oldest_known(one):
     cpu = one["crowd"].of_cpu()[0]
     assert cpu["runnable"] == 20
-    assert cpu["age"] == pytest.approx(cpu["busy_for"], rel=0.01)
+    # A thread that was slow to start has its first sleep, of 20 ms, counted into its first request.
+    assert 0.99 * cpu["busy_for"] <= cpu["age"] <= cpu["busy_for"] + 22
 
 
 def test_classes(one):
@@ -229,9 +231,10 @@ def test_requests_on_several_cpus(two, kernel):
     assert {run["cpu"] for run in two["spread"].with_work(0.9)} == {0, 1}
 
 
-def test_a_request_keeps_its_work_and_its_loss_as_it_migrates(two):
+def test_a_request_keeps_its_work_and_its_loss_as_it_migrates(two, kernel):
     (run,) = two["moved"].with_work(100)
-    assert run["after"]["work"] == pytest.approx(200, rel=0.05)
+    # On the host's time, a pause of the guest passes for work.
+    assert 190 <= run["after"]["work"] <= (210 if kernel in TIMED_WITH_TWO_CPUS else run["after"]["age"] * SPEED * 1.01)
     assert run["after"]["lost"] == pytest.approx(two["moved"].responses[0] * (1 - SPEED), rel=0.03)
     assert min(cpu["busy"] for cpu in two["moved"].readings[-1]["cpus"]) > 80
 
