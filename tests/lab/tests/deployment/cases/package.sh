@@ -86,6 +86,7 @@ case_removal_undoes_the_work_of_one_that_was_killed() {
 case_a_machine_without_cpufreq_can_install_and_purge() {
     rmmod labfreq
     dpkg --install fluidfreq.deb
+    sleep 70 # soon after a boot, it waits a minute for a driver
     systemctl --quiet is-failed fluidfreq || fail "the service has not failed"
     dpkg --purge fluidfreq
 }
