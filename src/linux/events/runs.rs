@@ -6,7 +6,7 @@ use super::layout::RawRun;
 use crate::machine::{Class, Progress, Run};
 
 /// Short runs are sampled so that the machine reports no more than this many a second.
-const RECORDS_PER_SEC: f64 = 2000.0;
+const RECORDS_PER_SEC: f64 = 1000.0;
 /// The rate is judged after this many records, or after a second. A burst of fewer is reported whole.
 const RECORDS_PER_JUDGEMENT: u64 = 500;
 const GREATEST_WEIGHT: u64 = 1 << 16;
@@ -68,7 +68,7 @@ mod tests {
     #[test]
     fn the_weight_follows_the_rate_of_runs_up_and_down() {
         let (mut thinning, mut weight, mut now) = (Thinning::new(Duration::ZERO), 1, Duration::ZERO);
-        for (runs_per_sec, expected) in [(1500, 1), (51_200, 32), (1_638_400, 1024), (0, 1), (3000, 2)] {
+        for (runs_per_sec, expected) in [(700, 1), (25_600, 32), (819_200, 1024), (0, 1), (1600, 2)] {
             for _ in 0..300 {
                 now += Duration::from_millis(10);
                 let records: u64 = runs_per_sec / 100 / weight;

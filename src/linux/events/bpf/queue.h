@@ -153,6 +153,9 @@ static __always_inline _Bool is_outside_watch(const struct cpu *cpu, __u64 clock
 		return 0;
 	if (runnable < cpu->runnable_from || runnable >= cpu->runnable_until)
 		return 1;
+	/* At the top step there is no upper bound, and the requests can only add to the busy period's loss. */
+	if (cpu->lost_until == NEVER && since(clock, earliest) >= cpu->lost_from)
+		return 0;
 	FOR_EACH_SLOT(i) {
 		if (!cpu->slots[i].pid)
 			continue;

@@ -17,9 +17,9 @@ HERE = Path(__file__).resolve().parent
 SCRIPT = (HERE.parent / "daemon/faults/common.sh").read_text() + (HERE / "cases.sh").read_text()
 CASES = re.findall(r"(?m)^(case_\w+)\(\)", SCRIPT)
 COSTS = f"""
-echo === without; labpair 10000 >/dev/null; labpair 20000
+echo === without; labpair 10000 >/dev/null; labpair 80000
 cp config.toml run.toml; start; observes events
-echo === with; labpair 10000 >/dev/null; labpair 20000
+echo === with; labpair 10000 >/dev/null; labpair 80000
 sleep 20
 echo === first; {cost.SNAPSHOT}
 sleep 20

@@ -199,7 +199,7 @@ def test_very_many_runs_are_sampled_and_their_weights_add_up(one):
     readings = one["pair"].readings
     total = sum(run["weight"] for run in one["pair"].runs)
     assert total == pytest.approx(one["pair"].sleeps, rel=0.1)
-    assert statistics.median(len(reading["runs"]) for reading in readings[2:]) <= 2000 * 0.25 * 1.1
+    assert statistics.median(len(reading["runs"]) for reading in readings[2:]) <= 1000 * 0.25 * 1.1
     assert readings[-1]["dropped"] == 0
 
 
