@@ -1,6 +1,6 @@
 //! The common and combined formats of nginx's and Apache's access logs.
 
-use super::{Rewritten, SAMPLE_LINES};
+use super::rewritten::{Rewritten, SAMPLE_LINES};
 
 /// Its columns are the time, the bytes sent and the last field, where people add the time taken.
 pub fn rewrite(text: &str) -> Option<Rewritten> {

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::Rewritten;
+use super::rewritten::Rewritten;
 use crate::input::quoted;
 use crate::trace::{ParseError, TableOptions};
 

@@ -1,6 +1,6 @@
 //! k6's results, which have a row for each metric of each request.
 
-use super::{Rewritten, SAMPLE_LINES};
+use super::rewritten::{Rewritten, SAMPLE_LINES};
 use crate::trace::ParseError;
 
 /// It has one row for each request.
