@@ -82,6 +82,12 @@ pub fn entries(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
+/// The processes or threads in a folder of procfs.
+pub fn numbered(folder: &Path) -> impl Iterator<Item = (i32, PathBuf)> + use<> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter_map(|entry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path())))
+}
+
 /// An attribute that names a governor or a driver.
 pub fn read_name(path: &Path) -> Result<String, FileError> {
     let text = read(path)?;

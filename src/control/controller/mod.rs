@@ -17,6 +17,7 @@ use super::guard::{Guard, Verdict};
 use super::notices::{Notice, Notices};
 use super::observe::{BusyPeriod, ProcfsObserver, Stretch};
 use super::plan::{EfficientSteps, Planning, View};
+use super::share::PROMISE;
 use super::tuning::Tuning;
 use crate::machine::{Class, Domain, Run, Sample};
 use crate::units::KiloHertz;
@@ -274,7 +275,7 @@ impl Controller {
     /// "Held" also needs the plan not to expect otherwise.
     fn verdict(&self) -> Verdict {
         let is_doubted =
-            self.planning.plan().is_some_and(|plan| plan.budget.late > 2.0 * self.domain.target.allowed_late());
+            self.planning.plan().is_some_and(|plan| plan.budget.late > PROMISE * self.domain.target.allowed_late());
         match self.guard.verdict() {
             Verdict::Held | Verdict::Learning if self.is_saturated() => Verdict::Saturated,
             Verdict::Held if is_doubted => Verdict::Learning,

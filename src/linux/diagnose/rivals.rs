@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::linux::attribute::{entries, read_start};
+use crate::linux::attribute::{entries, numbered, read_start};
 
 /// The kernel keeps this much of a process's name.
 const COMM_LENGTH: usize = 15;
@@ -76,11 +76,7 @@ pub fn find_udev_rules(procfs: &Path) -> Vec<String> {
 }
 
 fn process_folders(procfs: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(procfs).into_iter().flatten().flatten();
-    entries
-        .filter(|entry| entry.file_name().as_encoded_bytes().iter().all(u8::is_ascii_digit))
-        .map(|it| it.path())
-        .collect()
+    numbered(procfs).map(|(_, folder)| folder).collect()
 }
 
 /// A process's name, its program's, and that of the script if the program is an interpreter.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use nix::libc;
 
-use crate::linux::attribute::{parse_cpu_list, read_start};
+use crate::linux::attribute::{numbered, parse_cpu_list, read_start};
 use crate::linux::time::thread_cpu_time;
 use crate::machine::TICK;
 
@@ -80,12 +80,6 @@ impl Thread {
             self.is_at_work = self.share >= if self.is_at_work { STILL_AT_WORK } else { AT_WORK };
         }
     }
-}
-
-/// The processes or threads in a folder.
-fn numbered(folder: &Path) -> impl Iterator<Item = (i32, PathBuf)> + use<> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter_map(|entry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path())))
 }
 
 fn is_real_time(policy: i32) -> bool {
