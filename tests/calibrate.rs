@@ -62,7 +62,7 @@ fn it_prints_a_drop_in_that_reads_back_and_leaves_the_machine_as_it_was() {
         }
     });
     assert_eq!(ended.status, Some(0), "{ended:?}");
-    assert!(ended.stdout.starts_with("# fluidfreq calibrate, format version 1\n"), "{ended:?}");
+    assert!(ended.stdout.starts_with("# fluidfreq calibrate, format version 2\n"), "{ended:?}");
     assert!(ended.stderr.contains(&format!("[4/4] policy{cpu} at 1800 MHz: ")), "{ended:?}");
     assert_eq!(machine.snapshot("sys/devices"), before);
     machine.write("etc/conf.d/power.toml", &ended.stdout);

@@ -226,7 +226,7 @@ fn the_report_is_one_page_with_the_verdict_and_the_users_text_as_text() {
     let verdict = table.lines().find(|line| line.starts_with("fluidfreq would use")).unwrap();
     assert!(page.contains(&format!("<h1>{verdict}</h1>")), "{verdict}");
     assert!(page.contains("&lt;b&gt;&amp;.jobs") && !page.contains("<b>"));
-    assert_eq!((page.matches("<svg").count(), page.matches("<circle").count()), (5, 8));
+    assert_eq!((page.matches("<svg").count(), page.matches("<circle").count()), (2 * 5, 2 * 8), "wide and narrow");
     for unwanted in ["<script", "http", "src=", "href=", "NaN", "inf,"] {
         assert!(!page.contains(unwanted), "{unwanted}");
     }

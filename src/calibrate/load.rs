@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
-use nix::sched::{CpuSet, sched_setaffinity};
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
 
 /// Enough that counting them costs nothing, and few enough to count many times a step.
@@ -54,6 +54,10 @@ impl Drop for Load {
         self.should_end.store(true, Relaxed);
         self.threads.drain(..).for_each(|thread| drop(thread.join()));
     }
+}
+
+pub fn may_run_on(cpu: usize) -> bool {
+    sched_getaffinity(Pid::this()).is_ok_and(|allowed| allowed.is_set(cpu) == Ok(true))
 }
 
 fn pin_to(cpu: usize) -> nix::Result<()> {

@@ -24,6 +24,10 @@ impl TakenPolicy {
         Ok(())
     }
 
+    pub fn online_cpus(&self) -> &[usize] {
+        self.policy.reading.online_cpus.as_ref().unwrap_or(&self.policy.cpus)
+    }
+
     fn failure(&self, problem: String) -> CalibrateError {
         CalibrateError::Policy { name: self.policy.name.clone(), problem }
     }

@@ -1,7 +1,7 @@
-//! The order of the measurements: the idle machine, then each kind of CPU at each of its steps.
+//! The order of the measurements: the idle machine, two CPUs apart and together, then each kind of CPU at each of its steps.
 
 use super::error::CalibrateError;
-use super::load::Load;
+use super::load::{Load, may_run_on};
 use super::measure::{Instruments, Measurement};
 use super::policies::{TakenPolicies, TakenPolicy};
 use super::progress::{Progress, say};
@@ -19,6 +19,8 @@ pub struct Sweep {
     pub meter: String,
     /// With every policy at its lowest step.
     pub idle: Measurement,
+    /// The watts with one CPU loaded, with another, and with both, if there are two.
+    pub overlap: Option<[f64; 3]>,
     /// At least one.
     pub groups: Vec<Group>,
     /// The policies and the steps that were not measured.
@@ -38,7 +40,8 @@ impl Sweep {
         if batches.is_empty() {
             return Err(nothing_measured(taken));
         }
-        let count = 1 + batches.iter().map(|batch| batch.steps.len()).sum::<usize>();
+        let pair = two_cores(&batches);
+        let count = 1 + 3 * usize::from(pair.is_some()) + batches.iter().map(|batch| batch.steps.len()).sum::<usize>();
         let seconds = instruments.time_per_step().as_secs_f64() * count as f64;
         say(&format!(
             "Measuring with {} for about {seconds:.0} s. Keep the machine quiet; Ctrl-C stops.",
@@ -52,6 +55,7 @@ impl Sweep {
         if idle.foreign_share() > TOO_BUSY && !force {
             return Err(CalibrateError::Busy { percent: 100.0 * idle.foreign_share() });
         }
+        let overlap = pair.map(|pair| measure_overlap(pair, instruments, &progress)).transpose()?;
         let mut groups = Vec::new();
         for batch in &batches {
             groups.extend(batch.measure(taken, instruments, &progress)?);
@@ -64,6 +68,7 @@ impl Sweep {
         Ok(Self {
             meter: instruments.meter.to_string(),
             idle,
+            overlap,
             groups,
             left_out: Note::merged(taken.left_out.clone()),
             covers_every_policy: measured == taken.policy_count,
@@ -128,6 +133,32 @@ fn plan(taken: &mut TakenPolicies, config: &Config, each_policy: bool) -> Result
     Ok(batches)
 }
 
+/// Two CPUs that can be loaded, and are not threads of one core.
+fn two_cores(batches: &[Batch]) -> Option<[usize; 2]> {
+    let members = batches.iter().flat_map(|batch| &batch.members);
+    let mut cpus = members.flat_map(|it| it.online_cpus().iter().map(move |&cpu| (cpu, &it.policy)));
+    let (first, policy) = cpus.find(|&(cpu, _)| may_run_on(cpu))?;
+    let (second, _) = cpus.find(|&(cpu, _)| may_run_on(cpu) && !policy.are_siblings(first, cpu))?;
+    Some([first, second])
+}
+
+fn measure_overlap(
+    [first, second]: [usize; 2],
+    instruments: &mut Instruments,
+    progress: &Progress,
+) -> Result<[f64; 3], CalibrateError> {
+    let mut measure = |cpus: &[usize], name: String| {
+        let watts = instruments.measure(&Load::start(cpus).map_err(CalibrateError::Load)?)?.watts;
+        progress.advance(&format!("{name}: {watts:.3} W"));
+        Ok::<_, CalibrateError>(watts)
+    };
+    Ok([
+        measure(&[first], format!("CPU {first} alone"))?,
+        measure(&[second], format!("CPU {second} alone"))?,
+        measure(&[first, second], "both together".into())?,
+    ])
+}
+
 impl Batch {
     fn set(&self, frequency: KiloHertz) -> Result<(), CalibrateError> {
         self.members.iter().try_for_each(|member| member.set(frequency))
@@ -147,8 +178,7 @@ impl Batch {
     ) -> Result<Option<Group>, CalibrateError> {
         let policies: Vec<_> = self.members.iter().map(|member| member.policy.name.clone()).collect();
         let subject = Note::subject_of(&policies);
-        let online =
-            self.members.iter().flat_map(|it| it.policy.reading.online_cpus.as_ref().unwrap_or(&it.policy.cpus));
+        let online = self.members.iter().flat_map(TakenPolicy::online_cpus);
         let load = Load::start(&online.copied().collect::<Vec<_>>());
         let load = load.map_err(CalibrateError::Load)?;
         let is_loaded = |member: &&TakenPolicy| member.policy.cpus.iter().any(|cpu| load.cpus.contains(cpu));

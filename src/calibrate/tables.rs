@@ -1,8 +1,9 @@
 //! From the whole meter's watts to one CPU's.
 //!
-//! The meter shows `B + Σ busy · extra(f)` over the CPUs, where `B` is the idle machine. An idle CPU
-//! is given an equal share of `B`, and a busy one that share and its extra. Whatever in `B` is not
-//! the CPUs' thus raises every figure alike, which changes no choice between steps.
+//! The meter shows `B + A + Σ busy · extra(f)` over the CPUs, where `B` is the idle machine and `A`
+//! is drawn while any CPU is busy. An idle CPU is given an equal share of `B`, and a busy one that
+//! share and its extra. Whatever in `B` is not the CPUs' thus raises every figure alike, which
+//! changes no choice between steps.
 
 use super::error::MeterFault;
 use super::sweep::{Group, Point, Sweep};
@@ -18,6 +19,7 @@ const WATTS: std::ops::RangeInclusive<f64> = 1e-6..=1000.0;
 #[derive(Clone, Debug, PartialEq)]
 pub struct PowerTables {
     pub idle_watts: f64,
+    pub awake_watts: f64,
     /// For each group, ascending by frequency.
     pub tables: Vec<Vec<Row>>,
 }
@@ -42,10 +44,11 @@ impl PowerTables {
         } else if most < LEAST_RISE * idle.watts {
             return Err(MeterFault::Unrelated { idle_watts: idle.watts, most_watts: most });
         }
+        let awake_watts = awake_watts(sweep);
         // Other programs ran on a group's CPUs at idle, at its lowest step. The load then took their place.
         let background = |group: &Group| {
             let (busy, cpus) = (idle.busy_among(&group.cpus), group.cpus.len() as f64);
-            let rise = (group.points[0].measured.watts - idle.watts).max(0.0);
+            let rise = (group.points[0].measured.watts - idle.watts - awake_watts).max(0.0);
             busy * rise / (cpus - busy).max(0.1 * cpus)
         };
         let loaded: usize = sweep.groups.iter().map(|group| group.cpus.len()).sum();
@@ -54,7 +57,7 @@ impl PowerTables {
         let table = |group: &Group| {
             let unloaded = (idle.watts - background(group)).max(0.0);
             let row = |(point, frequency): (&Point, KiloHertz)| {
-                let extra = (point.measured.watts - unloaded) / group.cpus.len() as f64;
+                let extra = (point.measured.watts - unloaded - awake_watts) / group.cpus.len() as f64;
                 let watts = (idle_watts + extra.max(0.0)).max(*WATTS.start());
                 Row { frequency, watts, work_per_sec: point.measured.work_per_sec, is_lost_in_noise: extra <= 0.0 }
             };
@@ -63,9 +66,17 @@ impl PowerTables {
         let tables: Vec<Vec<Row>> = sweep.groups.iter().map(table).collect();
         match tables.iter().flatten().find(|row| !WATTS.contains(&row.watts)) {
             Some(row) => Err(MeterFault::Absurd { watts: row.watts }),
-            None => Ok(Self { idle_watts, tables }),
+            None => Ok(Self { idle_watts, awake_watts, tables }),
         }
     }
+}
+
+/// Two CPUs pay for being awake twice when they work apart, and once when they work together. A difference that could
+/// be the meter's noise counts as none.
+fn awake_watts(sweep: &Sweep) -> f64 {
+    let Some([first, second, both]) = sweep.overlap else { return 0.0 };
+    let shared = (first + second - both).min(first).min(second) - sweep.idle.watts;
+    if shared > (LEAST_RISE - 1.0) * both { shared.min(*WATTS.end()) } else { 0.0 }
 }
 
 /// What each point ran at. Without a table the hardware rounds requests to steps of its own. The

@@ -44,7 +44,14 @@ fn sweep(clusters: &[(std::ops::Range<usize>, &[Planted])], background: f64) -> 
         Group { policies: vec![format!("policy{}", cpus.start)], cpus: cpus.clone().collect(), hardware, points }
     });
     let groups = groups.collect();
-    Sweep { meter: "a meter".into(), idle: measured(None), groups, left_out: Vec::new(), covers_every_policy: true }
+    Sweep {
+        meter: "a meter".into(),
+        idle: measured(None),
+        overlap: None,
+        groups,
+        left_out: Vec::new(),
+        covers_every_policy: true,
+    }
 }
 
 /// The drop-in as the daemon would read it, and the warnings.
@@ -75,6 +82,19 @@ fn big_and_little_cores_are_recovered_through_background_load() {
         }
         let expected = "other programs took up to 20% of the machine; measure again when it is quiet";
         assert_eq!(warnings, if background > 0.0 { expected } else { "" });
+    }
+}
+
+#[test]
+fn the_cost_of_being_awake_is_told_from_the_cpus_own_power_and_from_noise() {
+    for (awake, noise, found) in [(2.5, 0.0, 2.5), (0.0, 0.005, 0.0), (0.0, -0.1, 0.0)] {
+        let mut sweep = sweep(&[(0..4, &LITTLE), (4..6, &BIG)], 0.0);
+        sweep.groups.iter_mut().flat_map(|group| &mut group.points).for_each(|point| point.measured.watts += awake);
+        let (base, [little, big]) = (sweep.idle.watts + awake, [LITTLE[0].2, BIG[0].2].map(|it| it - IDLE_WATTS));
+        sweep.overlap = Some([base + little + noise, base + big, base + little + big]);
+        let config = outcome(&sweep).0;
+        assert_relative_eq!(config.power.awake_watts, found, epsilon = 1e-6);
+        assert_relative_eq!(config.power_for("policy4").table[0].watts, BIG[0].2, epsilon = 1e-6);
     }
 }
 

@@ -7,8 +7,10 @@ use serde::Serialize;
 
 use super::common::{Failure, probability};
 use crate::input::Document;
-use crate::render::{Tables, write_json};
-use crate::solve::{SimulationSettings, solve_cap, solve_fluid, solve_multiserver, solve_rate_matrix, solve_switching};
+use crate::render::{Tables, with_progress, write_json};
+use crate::solve::{
+    SimulationSettings, SolveError, solve_cap, solve_fluid, solve_multiserver, solve_rate_matrix, solve_switching,
+};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -63,14 +65,19 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     }
     let document = Document::read(&args.file)?;
     match args.model {
-        Model::Fluid => print(&solve_fluid(&document)?, args.json, out),
-        Model::RateMatrix => print(&solve_rate_matrix(&document)?, args.json, out),
-        Model::Switching => print(&solve_switching(&document)?, args.json, out),
-        Model::Cap => print(&solve_cap(&document)?, args.json, out),
-        Model::Multiserver => print(&solve_multiserver(&document, simulation)?, args.json, out),
+        Model::Fluid => solve(|_| solve_fluid(&document), args.json, out),
+        Model::RateMatrix => solve(|_| solve_rate_matrix(&document), args.json, out),
+        Model::Switching => solve(|tell| solve_switching(&document, tell), args.json, out),
+        Model::Cap => solve(|_| solve_cap(&document), args.json, out),
+        Model::Multiserver => solve(|tell| solve_multiserver(&document, simulation, tell), args.json, out),
     }
 }
 
-fn print(solution: &(impl Serialize + Tables), json: bool, out: &mut dyn Write) -> Result<(), Failure> {
-    Ok(if json { write_json(out, solution) } else { solution.write_tables(out) }?)
+fn solve<T: Serialize + Tables>(
+    solver: impl FnOnce(&dyn Fn(f64)) -> Result<T, SolveError>,
+    json: bool,
+    out: &mut dyn Write,
+) -> Result<(), Failure> {
+    let solution = with_progress("solving", solver)?;
+    Ok(if json { write_json(out, &solution) } else { solution.write_tables(out) }?)
 }

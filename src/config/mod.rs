@@ -139,6 +139,8 @@ pub struct Limits {
 pub struct Power {
     /// No more than any entry of the table.
     pub idle_watts: f64,
+    /// What the whole machine draws in addition while any CPU is busy.
+    pub awake_watts: f64,
     /// Ascending by frequency; empty when the user gave none.
     pub table: Vec<PowerPoint>,
 }

@@ -21,7 +21,7 @@ impl Display for Config {
             writeln!(f, "{key} = \"{}\"", limit.map_or(NO_LIMIT.into(), format_frequency))?;
         }
 
-        writeln!(f, "\n[power]")?;
+        writeln!(f, "\n[power]\nawake_watts = {:?}", self.power.awake_watts)?;
         write_power(f, Some(self.power.idle_watts), Some(&self.power.table))?;
 
         // What a profile inherits is shown as a comment, so that a saved copy goes on following [target].
@@ -106,6 +106,7 @@ mod tests {
                     "limits.max_frequency = '9.1GHz'".into(),
                     "supply.battery = 'power-saver'".into(),
                     "metrics.address = '[::1]:9847'".into(),
+                    format!("power.awake_watts = {mhz}e-1"),
                     "profiles.empty = {}".into(),
                     "policies.policy10.exclude = true".into(),
                     "policies.policy10.power.table = []".into(),

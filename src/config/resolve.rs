@@ -45,6 +45,7 @@ impl Config {
         let own = self.policies.get(policy);
         Power {
             idle_watts: own.and_then(|own| own.idle_watts).unwrap_or(self.power.idle_watts),
+            awake_watts: self.power.awake_watts,
             table: own.and_then(|own| own.table.as_ref()).unwrap_or(&self.power.table).clone(),
         }
     }

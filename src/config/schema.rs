@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::values::{Address, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName};
+use super::values::{
+    Address, AwakeWatts, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName,
+};
 use super::{
     BALANCED, Config, Control, Limits, Metrics, Observer, PartialTarget, PolicySettings, Power, Profiles, Rule, Supply,
     Target,
@@ -17,7 +19,7 @@ const SECTIONS: [(&str, &[&str]); 6] = [
     ("target", &["latency", "percentile"]),
     ("control", &["policy", "observer"]),
     ("limits", &["min_frequency", "max_frequency"]),
-    ("power", &["idle_watts", "table"]),
+    ("power", &["idle_watts", "awake_watts", "table"]),
     ("supply", &["mains", "battery"]),
     ("metrics", &["address"]),
 ];
@@ -61,6 +63,14 @@ struct LimitsSection {
 #[serde(default, deny_unknown_fields)]
 struct PowerSection {
     idle_watts: Option<IdleWatts>,
+    awake_watts: Option<AwakeWatts>,
+    table: Option<PowerTable>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct PolicyPowerSection {
+    idle_watts: Option<IdleWatts>,
     table: Option<PowerTable>,
 }
 
@@ -77,7 +87,7 @@ struct PolicySection {
     exclude: bool,
     target: TargetSection,
     profiles: BTreeMap<ProfileName, TargetSection>,
-    power: PowerSection,
+    power: PolicyPowerSection,
 }
 
 #[derive(Default, Deserialize)]
@@ -118,6 +128,7 @@ impl From<File> for Config {
             limits: Limits { min_frequency: file.limits.min_frequency.0, max_frequency: file.limits.max_frequency.0 },
             power: Power {
                 idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),
+                awake_watts: file.power.awake_watts.map_or(0.0, |watts| watts.0),
                 table: file.power.table.map(|table| table.0).unwrap_or_default(),
             },
             profiles,
@@ -142,6 +153,7 @@ fn check_sections(document: &Document) -> Result<(), InputError> {
         let home = match section {
             [] => home.to_string(),
             [section] if section != home && SECTIONS.iter().any(|(name, _)| name == section) => home.to_string(),
+            ["policies", ..] if *key == "awake_watts" => home.to_string(),
             ["policies", policy] if matches!(*home, "target" | "power") => format!("policies.{policy:.60}.{home}"),
             _ => continue,
         };

@@ -51,6 +51,8 @@ pub enum ValueError {
     Percentile(f64),
     #[error("{0:?} is out of range; give the watts of one CPU, from 0 to {MAX_WATTS}")]
     IdleWatts(f64),
+    #[error("{0:?} is out of range; give watts from 0 to {MAX_WATTS}")]
+    AwakeWatts(f64),
     #[error("{0:?} is out of range; give the watts of one busy CPU, above 0 and at most {MAX_WATTS}")]
     BusyWatts(f64),
     #[error(
@@ -165,6 +167,18 @@ impl TryFrom<f64> for IdleWatts {
             return Ok(Self(watts));
         }
         Err(ValueError::IdleWatts(watts))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "f64")]
+pub struct AwakeWatts(pub f64);
+
+impl TryFrom<f64> for AwakeWatts {
+    type Error = ValueError;
+
+    fn try_from(watts: f64) -> Result<Self, ValueError> {
+        IdleWatts::try_from(watts).map(|it| Self(it.0)).map_err(|_| ValueError::AwakeWatts(watts))
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Clock {
     pub power_source: PowerSource,
     /// Power of one idle CPU.
     pub idle_watts: f64,
+    /// As configured.
+    pub awake_watts: f64,
 }
 
 impl Clock {
@@ -36,7 +38,13 @@ impl Clock {
             [] => (PowerCurve::Generic { top: steps.top(), knee: None }, PowerSource::Generic),
             table => (PowerCurve::Table(table.to_vec()), PowerSource::Configured),
         };
-        Self { steps, boosted: None, curve, power_source, idle_watts: power.idle_watts }
+        let Power { idle_watts, awake_watts, .. } = *power;
+        Self { steps, boosted: None, curve, power_source, idle_watts, awake_watts }
+    }
+
+    /// What the machine draws while any CPU is busy. It cannot be weighed against a curve that is not in watts.
+    pub fn awake_watts(&self) -> f64 {
+        if self.power_source.is_in_watts() { self.awake_watts } else { 0.0 }
     }
 
     /// Prices one frequency. A turbo entry is labelled as barely faster than the base, so unless its
@@ -70,7 +78,7 @@ mod tests {
         let steps = Steps::from_table([800_000, 1_600_000, 1_601_000].map(KiloHertz).to_vec()).unwrap();
         let turbo_watts = |points: &[(u32, f64)]| {
             let table = points.iter().map(|&(khz, watts)| PowerPoint { frequency: KiloHertz(khz), watts }).collect();
-            Clock::new(steps.clone(), &Power { idle_watts: 0.0, table }).priced_steps()[2].watts
+            Clock::new(steps.clone(), &Power { table, ..Power::default() }).priced_steps()[2].watts
         };
         approx::assert_relative_eq!(turbo_watts(&[]), 1.230, epsilon = 1e-3);
         approx::assert_relative_eq!(turbo_watts(&[(1_600_000, 10.0)]), 14.43, epsilon = 1e-2);

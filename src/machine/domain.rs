@@ -19,6 +19,8 @@ pub struct Domain {
     pub boosted: Option<KiloHertz>,
     /// Power of one idle CPU.
     pub idle_watts: f64,
+    /// What the machine draws while any of its CPUs is busy, here or elsewhere.
+    pub awake_watts: f64,
     /// Whether the power figures are real watts, and not only the shape of a curve.
     pub is_in_watts: bool,
     pub target: Target,
@@ -40,6 +42,7 @@ impl Domain {
             full_speed: clock.steps.top(),
             boosted: clock.boosted,
             idle_watts: clock.idle_watts,
+            awake_watts: clock.awake_watts(),
             is_in_watts: clock.power_source.is_in_watts(),
             target,
             rule: config.control.rule,

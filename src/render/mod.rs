@@ -1,10 +1,12 @@
 //! What people see: tables, numbers, charts, the HTML report, `top`'s screen and the man pages.
 
 mod check;
+mod html;
 mod json;
 mod manual;
 mod numbers;
 mod profiles;
+mod progress;
 mod race;
 mod solution;
 mod status;
@@ -12,13 +14,13 @@ mod table;
 mod top;
 
 pub use check::write_diagnosis;
+pub use html::ReportFile;
 pub use json::write_json;
 pub use manual::manual_files;
 pub use numbers::counted;
 pub use profiles::{write_profile_switch, write_profiles};
-pub use race::{
-    RaceProgress, ReportFile, report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json,
-};
+pub use progress::with_progress;
+pub use race::{report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json};
 pub use solution::Tables;
 pub use status::{health_line, write_status};
 pub use top::watch_daemon;

@@ -129,6 +129,10 @@ impl Setup<'_> {
                 low = middle + 1;
             }
         }
-        best.unwrap_or_else(|| self.run(Contender::Performance))
+        // Where being awake costs energy, the price of a step depends on the load, so the faster ones are tried too.
+        let faster = shares[high + 1..].iter().filter(|_| self.machine.awake_watts > 0.0);
+        let faster = faster.map(|&share| self.fixed(cheapest_from(share)));
+        let cheapest = best.into_iter().chain(faster).min_by(|a, b| a.joules.total_cmp(&b.joules));
+        cheapest.unwrap_or_else(|| self.run(Contender::Performance))
     }
 }

@@ -21,8 +21,12 @@ pub fn run(setup: &Setup, mut governor: impl Governor) -> Outcome {
     let (mut start, end) = (LOAD_START, LOAD_START + nanos(setup.workload.duration()));
     let mut events = 0u32;
     loop {
-        let (own, request, timer) = (kernel.next_event(), server.next_wake_up(), governor.next_timer());
+        let (own, request) = (kernel.next_event(), server.next_wake_up());
         let rare = start.min(neighbours.next_wake_up()).min(server.next_hop()).min(timeline.next_moment());
+        if own == NEVER {
+            governor.on_rest(&mut kernel, request.min(rare).min(end));
+        }
+        let timer = governor.next_timer();
         let now = own.min(request).min(timer).min(rare);
         if server.is_done() && now > end {
             break;

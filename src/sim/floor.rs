@@ -126,6 +126,8 @@ pub fn floor(setup: &Setup) -> Outcome {
     }
 
     let mut nanojoules = setup.machine.idle_watts() * nanos(setup.workload.duration()) as f64;
+    // The machine is awake for at least as long as all its CPUs together would need.
+    nanojoules += setup.machine.awake_watts * nanos(setup.workload.work()) as f64 / setup.machine.capacity();
     let mut responses_ns = vec![0; jobs.len()];
     for (cpu, group) in groups.iter().enumerate() {
         let share = |c: &Cluster| if are_tied { usize::from(c.cpus.contains(&cpu)) } else { c.cpus.len() };
@@ -143,5 +145,6 @@ pub fn floor(setup: &Setup) -> Outcome {
         }
     }
     let latency = Latency::of(&responses_ns, &setup.config.target);
-    Outcome { joules: nanojoules / 1e9, latency, responses_ns, ..Outcome::default() }
+    let rest_joules = setup.machine.rest_watts * setup.workload.duration().as_secs_f64();
+    Outcome { joules: nanojoules / 1e9, rest_joules, latency, responses_ns, ..Outcome::default() }
 }

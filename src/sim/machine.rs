@@ -52,6 +52,10 @@ pub struct Machine {
     /// Where its power figures come from. Completes "power from ...".
     pub power_source: String,
     pub clusters: Vec<Cluster>,
+    /// Drawn while any CPU is busy, beside the CPUs' own power.
+    pub awake_watts: f64,
+    /// Drawn by everything but the CPUs. Zero if it is not known.
+    pub rest_watts: f64,
     pub kernel: KernelVersion,
     /// Whether the kernel has `/proc/schedstat`.
     pub has_schedstat: bool,
@@ -83,6 +87,8 @@ impl Machine {
             name: name.into(),
             power_source: power_source.into(),
             clusters: vec![cluster],
+            awake_watts: 0.0,
+            rest_watts: 0.0,
             kernel: KernelVersion::V6_1,
             has_schedstat: true,
             is_invariant: false,
@@ -94,7 +100,8 @@ impl Machine {
     pub fn configured(config: &Config) -> Option<Self> {
         let steps: Vec<_> =
             config.power.table.iter().map(|p| Step { frequency: p.frequency, watts: p.watts }).collect();
-        (!steps.is_empty()).then(|| Self::single("config", CONFIGURED, steps, config.power.idle_watts))
+        let Power { idle_watts, awake_watts, .. } = config.power;
+        (!steps.is_empty()).then(|| Self { awake_watts, ..Self::single("config", CONFIGURED, steps, idle_watts) })
     }
 
     /// A real machine, if it has cpufreq. Where the configuration gives power figures, they win.
@@ -122,8 +129,18 @@ impl Machine {
         }
         let (name, power_source) = (name.into(), power_source.into());
         let (kernel, has_schedstat) = (KernelVersion::V6_12, host.has_schedstat);
-        let machine =
-            Self { name, power_source, clusters, kernel, has_schedstat, is_invariant: true, timed_sample: None };
+        let awake_watts = if config.power.awake_watts > 0.0 { config.power.awake_watts } else { host.awake_watts };
+        let machine = Self {
+            name,
+            power_source,
+            clusters,
+            awake_watts,
+            rest_watts: 0.0,
+            kernel,
+            has_schedstat,
+            is_invariant: true,
+            timed_sample: None,
+        };
         (!machine.clusters.is_empty()).then_some(machine)
     }
 
@@ -179,7 +196,7 @@ impl Cluster {
     pub fn clock(&self) -> Option<Clock> {
         let table = self.steps.iter().map(|step| PowerPoint { frequency: step.frequency, watts: step.watts }).collect();
         let steps = Steps::from_table(self.steps.iter().map(|step| step.frequency).collect())?;
-        Some(Clock::new(steps, &Power { idle_watts: self.idle_watts, table }))
+        Some(Clock::new(steps, &Power { idle_watts: self.idle_watts, awake_watts: 0.0, table }))
     }
 
     pub fn top_step(&self) -> usize {

@@ -12,8 +12,10 @@ use crate::units::KiloHertz;
 /// One contender's run.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Outcome {
-    /// Energy from the start of the load to its end or its last response, idle power included.
+    /// The CPUs' energy from the start of the load to its end or its last response, their idle power included.
     pub joules: f64,
+    /// What the rest of the machine used meanwhile.
+    pub rest_joules: f64,
     pub latency: Latency,
     /// Each request's response time, in order of arrival.
     pub responses_ns: Vec<u64>,
@@ -79,8 +81,12 @@ impl Latency {
 }
 
 impl Outcome {
+    pub fn machine_joules(&self) -> f64 {
+        self.joules + self.rest_joules
+    }
+
     pub(super) fn from_totals(kernel: &Kernel, responses_ns: Vec<Nanos>, target: &Target) -> Self {
-        let mut nanojoules = 0.0;
+        let mut nanojoules = kernel.awake.total_ns as f64 * kernel.machine.awake_watts;
         for (cluster, clock) in kernel.machine.clusters.iter().zip(&kernel.clocks) {
             for ((step, &busy), &wall) in cluster.steps.iter().zip(&clock.busy_ns).zip(&clock.wall_ns) {
                 let idle = wall as f64 * cluster.cpus.len() as f64 - busy as f64;
@@ -91,6 +97,7 @@ impl Outcome {
         let busy = kernel.clocks.iter().map(|clock| clock.busy_ns.iter().copied().map(Duration::from_nanos).collect());
         Self {
             joules: nanojoules / 1e9,
+            rest_joules: (kernel.now - LOAD_START) as f64 / 1e9 * kernel.machine.rest_watts,
             latency: Latency::of(&responses_ns, target),
             responses_ns,
             switches_per_sec: switches as f64 * 1e9 / (kernel.now - LOAD_START).max(1) as f64,

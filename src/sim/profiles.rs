@@ -53,6 +53,10 @@ struct Profile {
     name: String,
     description: String,
     power_source: String,
+    #[serde(default)]
+    awake_watts: f64,
+    #[serde(default)]
+    rest_watts: f64,
     cluster: Vec<Cores>,
 }
 
@@ -103,6 +107,8 @@ impl Profile {
             name: self.name.clone(),
             power_source: self.power_source.clone(),
             clusters: clusters.collect(),
+            awake_watts: self.awake_watts,
+            rest_watts: self.rest_watts,
             has_schedstat: true,
             kernel: KernelVersion::V6_12,
             is_invariant: true,
@@ -123,7 +129,7 @@ mod tests {
             for cluster in &machine.clusters {
                 assert!(!cluster.cpus.is_empty(), "{}", machine.name);
                 assert!(cluster.steps.is_sorted_by(|a, b| a.frequency < b.frequency), "{}", machine.name);
-                assert!(cluster.steps.iter().all(|step| step.watts > 0.0 && step.watts < 2.0), "{}", machine.name);
+                assert!(cluster.steps.iter().all(|step| step.watts > 0.0 && step.watts < 10.0), "{}", machine.name);
             }
             assert_eq!(machine.clusters.iter().map(|cluster| cluster.capacity).fold(0.0, f64::max), 1.0);
         }

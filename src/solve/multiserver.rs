@@ -126,9 +126,11 @@ impl<T: Copy> Averages<T> {
     }
 }
 
+/// A simulation `tell`s the share of it that is done.
 pub fn solve_multiserver(
     document: &Document,
     simulation: Option<SimulationSettings>,
+    tell: &dyn Fn(f64),
 ) -> Result<MultiserverSolution, SolveError> {
     let input: Input = document.parse()?;
     let refuse = |error| refusal(document, error);
@@ -140,7 +142,7 @@ pub fn solve_multiserver(
     let model = Model::new(input.arrival_rate, &input.servers_needed, &input.service_rates).map_err(refuse)?;
     let policy = policy(document, &input, &model)?;
     let (averages, method) = if let Some(settings) = simulation {
-        simulated(&input, &model, &policy, work, settings).map_err(refuse)?
+        simulated(&input, &model, &policy, work, settings, tell).map_err(refuse)?
     } else {
         exact(&input, &model, &policy).map_err(|error| match error {
             Error::TooLarge { .. } => document.error_at("", format!("{error}, or add --simulate")).into(),
@@ -193,11 +195,12 @@ fn simulated(
     policy: &Policy,
     work: Work,
     settings: SimulationSettings,
+    tell: &dyn Fn(f64),
 ) -> Result<(Averages<f64>, Method), Error> {
     let SimulationSettings { arrivals, seed, confidence } = settings;
     let (power, jobs_limit) = (input.power.clone(), input.jobs_limit);
     let simulation = Simulation { confidence, work, power, jobs_limit, ..Simulation::new(arrivals as usize, seed) };
-    let estimates = model.simulate(policy, &simulation)?;
+    let estimates = model.simulate_telling(policy, &simulation, tell)?;
     if matches!(simulation.work, Work::Pareto { shape } if shape <= 4.0) {
         tracing::warn!("with a Pareto shape of 4 or less, the intervals for the numbers of jobs are too narrow");
     }

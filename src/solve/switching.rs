@@ -96,7 +96,8 @@ pub struct SwitchingPoint {
     pub rate_matrix: [[f64; 2]; 2],
 }
 
-pub fn solve_switching(document: &Document) -> Result<SwitchingSolution, SolveError> {
+/// A sweep `tell`s the share of it that is done.
+pub fn solve_switching(document: &Document, tell: &dyn Fn(f64)) -> Result<SwitchingSolution, SolveError> {
     let input: Input = document.parse()?;
     let rates = &input.arrival_rate.values;
     let factors =
@@ -110,7 +111,8 @@ pub fn solve_switching(document: &Document) -> Result<SwitchingSolution, SolveEr
         return point(document, &input, rates[0], factors[0]).map(SwitchingSolution::One);
     }
     let grid = rates.iter().flat_map(|&rate| factors.iter().map(move |&factor| (rate, factor)));
-    let points = grid.map(|(rate, factor)| point(document, &input, rate, factor)).collect::<Result<_, _>>()?;
+    let grid = grid.enumerate().inspect(|(done, _)| tell(*done as f64 / size as f64));
+    let points = grid.map(|(_, (rate, factor))| point(document, &input, rate, factor)).collect::<Result<_, _>>()?;
     Ok(SwitchingSolution::Sweep { points })
 }
 

@@ -15,6 +15,9 @@ pub struct Host {
     pub has_schedstat: bool,
     /// Completes "power from ...".
     pub power_source: String,
+    /// Drawn while any CPU is busy. Absent from the first release.
+    #[serde(default)]
+    pub awake_watts: f64,
     /// Each CPU is in exactly one, or there are none: the machine has no cpufreq.
     pub policies: Vec<HostPolicy>,
 }
@@ -44,6 +47,8 @@ pub struct HostStep {
 pub enum HostError {
     #[error("there must be 1 to {MAX_CPUS} CPUs, in ascending order")]
     Cpus,
+    #[error("awake_watts is impossible")]
+    AwakeWatts,
     #[error("each CPU must be in exactly one policy")]
     Membership,
     #[error("{} has no CPUs", quoted(policy))]
@@ -72,6 +77,9 @@ impl Host {
         if !(1..=MAX_CPUS).contains(&self.cpus.len()) || !self.cpus.is_sorted_by(|a, b| a < b) {
             return Err(HostError::Cpus);
         }
+        if !is_power(self.awake_watts) {
+            return Err(HostError::AwakeWatts);
+        }
         let mut members: Vec<usize> = self.policies.iter().flat_map(|policy| &policy.cpus).copied().collect();
         members.sort_unstable();
         if !self.policies.is_empty() && members != self.cpus {
@@ -81,9 +89,12 @@ impl Host {
     }
 }
 
+fn is_power(watts: f64) -> bool {
+    (0.0..=1e6).contains(&watts)
+}
+
 impl HostPolicy {
     fn check(&self) -> Result<(), HostError> {
-        let is_power = |watts: f64| (0.0..=1e6).contains(&watts);
         let is_step = |step: &HostStep| (1_000..=100_000_000).contains(&step.khz.0) && is_power(step.watts);
         let policy = self.name.clone();
         if self.cpus.is_empty() {

@@ -58,8 +58,13 @@ fn host(header: &Header) -> Result<Host, ParseError> {
         .ok_or_else(|| ParseError::in_file(format!("the header needs hw.ncpu, from 1 to {MAX_CPUS}; record again")))?;
     let levels = |cpu| Some((cpu, *header.get(format!("dev.cpu.{cpu}.freq_levels").as_str())?));
     let leaders: Vec<_> = (0..count).filter_map(levels).collect();
-    let mut host =
-        Host { cpus: (0..count).collect(), has_schedstat: true, power_source: String::new(), policies: vec![] };
+    let mut host = Host {
+        cpus: (0..count).collect(),
+        has_schedstat: true,
+        power_source: String::new(),
+        awake_watts: 0.0,
+        policies: vec![],
+    };
     for (index, &(first, (line, levels))) in leaders.iter().enumerate() {
         let cpus: Vec<_> = (first..leaders.get(index + 1).map_or(count, |next| next.0)).collect();
         let (steps, has_power) = steps(levels, cpus.len()).ok_or_else(|| {

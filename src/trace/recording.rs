@@ -152,7 +152,8 @@ mod tests {
             steps: vec![HostStep { khz: KiloHertz(2_000_000), watts: 1.0 }],
         };
         let policies = vec![policy(0, 512), policy(4, 1024)];
-        let host = Host { cpus: vec![0, 4], has_schedstat: true, power_source: "a test".into(), policies };
+        let host =
+            Host { cpus: vec![0, 4], has_schedstat: true, power_source: "a test".into(), awake_watts: 0.0, policies };
         let mut bytes = Vec::new();
         let mut recorder = Recorder::start(&mut bytes, &host).unwrap();
         let frequencies = [1_000_000, 2_000_000].map(|khz| Some(KiloHertz(khz)));

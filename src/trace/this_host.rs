@@ -12,7 +12,8 @@ const FULL_CAPACITY: u32 = 1024;
 /// The policies that could be governed, and the machine that they make up. Without cpufreq it has no CPUs.
 pub fn describe_host(cpufreq: &Cpufreq, config: &Config, has_schedstat: bool) -> (Host, Vec<Policy>) {
     let policies = cpufreq.usable_policies();
-    let mut host = Host { cpus: Vec::new(), has_schedstat, power_source: String::new(), policies: Vec::new() };
+    let mut host =
+        Host { cpus: Vec::new(), has_schedstat, power_source: String::new(), awake_watts: 0.0, policies: Vec::new() };
     for policy in &policies {
         let clock = clock_of(cpufreq, policy, config);
         // A driver that does not know its delay says 2^32 - 1.
@@ -20,6 +21,7 @@ pub fn describe_host(cpufreq: &Cpufreq, config: &Config, has_schedstat: bool) ->
         let delay_ns = delay.trim().parse::<u32>().ok().filter(|&ns| ns != u32::MAX);
         host.cpus.extend(&policy.cpus);
         host.power_source = clock.power_source.to_string();
+        host.awake_watts = clock.awake_watts();
         host.policies.push(HostPolicy {
             name: policy.name.clone(),
             cpus: policy.cpus.clone(),

@@ -47,7 +47,8 @@ impl Bytes<'_> {
         let rule = self.among(&[Rule::Auto, Rule::Thresholds, Rule::Switching, Rule::Ramp]);
         let full_speed = KiloHertz(khz + self.among(&[0, 0, 600_000]));
         let (boosted, backend) = Default::default();
-        Domain { cpus, steps, full_speed, boosted, idle_watts, is_in_watts: true, target, rule, backend }
+        let awake_watts = 10.0 * idle_watts;
+        Domain { cpus, steps, full_speed, boosted, idle_watts, awake_watts, is_in_watts: true, target, rule, backend }
     }
 
     fn any_counter(&mut self) -> u64 {

@@ -55,6 +55,8 @@ fn adjusted(mut machine: Machine, flags: &HardwareArgs) -> Machine {
         cluster.switch_delay = flags.switch_delay.unwrap_or(cluster.switch_delay);
         cluster.idle_watts = flags.idle_watts.unwrap_or(cluster.idle_watts);
     }
+    machine.awake_watts = flags.awake_watts.unwrap_or(machine.awake_watts);
+    machine.rest_watts = flags.rest_watts.unwrap_or(machine.rest_watts);
     machine.has_schedstat &= !flags.no_schedstat;
     // Invariance and Linux 6.12 each bring the other, unless both are given.
     let is_invariant = flags.invariant.unwrap_or(machine.is_invariant || flags.kernel == Some(KernelVersion::V6_12));

@@ -154,6 +154,12 @@ pub struct HardwareArgs {
     /// The power of one idle CPU
     #[arg(long, value_name = "WATTS", value_parser = number_within(0.0..=1000.0))]
     pub idle_watts: Option<f64>,
+    /// What the machine draws in addition while any CPU is busy
+    #[arg(long, value_name = "WATTS", value_parser = number_within(0.0..=1000.0))]
+    pub awake_watts: Option<f64>,
+    /// What all but the CPUs draws, for the whole machine's saving
+    #[arg(long, value_name = "WATTS", value_parser = number_within(0.0..=1e5))]
+    pub rest_watts: Option<f64>,
     /// Simulate a kernel without /proc/schedstat
     #[arg(long)]
     pub no_schedstat: bool,

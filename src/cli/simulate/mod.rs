@@ -8,7 +8,7 @@ use std::io::Write;
 use super::common::Failure;
 use crate::input::is_standard_stream;
 use crate::render::{
-    RaceProgress, ReportFile, report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json,
+    ReportFile, report_moment, report_page, report_sweep, with_progress, write_built_ins, write_race, write_race_json,
 };
 use crate::sim::{Contender, Entry, race};
 use case::case_of;
@@ -38,15 +38,14 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     let mut entries: Vec<_> =
         contenders.iter().map(|&contender| Entry { contender, target: case.config.target, moment }).collect();
     entries.extend(args.report.iter().flat_map(|_| report_sweep(&case)));
-    let mut progress = RaceProgress::start();
-    let finishes = race(&case, &entries, move |share_done| progress.show(share_done));
+    let finishes = with_progress("simulating", |tell| race(&case, &entries, tell));
     let (finishes, sweep) = finishes.split_at(contenders.len());
 
     if prints_report {
         return Ok(out.write_all(report_page(&case, finishes, sweep).as_bytes())?);
     }
     // The report comes first, since a reader of standard output may leave early.
-    let written = report.map_or(Ok(()), |report| report.write(&case, finishes, sweep));
+    let written = report.map_or(Ok(()), |report| report.write(&report_page(&case, finishes, sweep)));
     let printed = if args.json { write_race_json(out, &case, finishes) } else { write_race(out, &case, finishes) };
     written.map_err(|error| Failure::Other(error.to_string()))?;
     Ok(printed?)

@@ -102,8 +102,18 @@ mod tests {
         let (target, rule) = (Target::default(), Rule::Auto);
         let full_speed = KiloHertz(2_000_000);
         let (boosted, backend) = Default::default();
-        let domain =
-            Domain { cpus: vec![0], steps, full_speed, boosted, idle_watts, is_in_watts: true, target, rule, backend };
+        let domain = Domain {
+            cpus: vec![0],
+            steps,
+            full_speed,
+            boosted,
+            idle_watts,
+            awake_watts: 0.0,
+            is_in_watts: true,
+            target,
+            rule,
+            backend,
+        };
         EfficientSteps::of(&domain).frequencies().iter().map(|frequency| frequency.0 / 1000).collect()
     }
 

@@ -256,6 +256,12 @@ impl Policy {
         self.steps.range().narrowed(self.reading.min, self.reading.max)
     }
 
+    /// Whether two CPUs are threads of one core.
+    pub fn are_siblings(&self, cpu: usize, other: usize) -> bool {
+        let cpus = self.folder.ancestors().nth(2).unwrap_or(&self.folder);
+        read_cpus(&cpus.join(format!("cpu{cpu}/topology/thread_siblings_list"))).is_some_and(|it| it.contains(&other))
+    }
+
     pub fn lists(&self, governor: &str) -> bool {
         self.governors.iter().any(|listed| listed == governor)
     }

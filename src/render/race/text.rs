@@ -35,6 +35,7 @@ pub fn write_race_json(out: &mut dyn Write, case: &Case, finishes: &[Finish]) ->
         json!({
             "contender": finish.contender.to_string(),
             "joules": outcome.joules,
+            "machine_joules": (case.machine.rest_watts > 0.0).then(|| outcome.machine_joules()),
             "mean_ms": millis(latency.mean),
             "p99_ms": millis(latency.p99),
             "late": latency.late,

@@ -8,6 +8,9 @@ use crate::render::numbers::{counted, millis};
 use crate::sim::{Case, Contender, Finish};
 use crate::units::{Precision, format_time, three_digits};
 
+/// A load below this is taken for an idle machine's.
+const NEARLY_IDLE: f64 = 0.001;
+
 pub fn time(time: Duration) -> String {
     format_time(time.as_secs_f64(), Precision::Fine)
 }
@@ -28,11 +31,19 @@ pub fn facts(case: &Case) -> Vec<(&'static str, String)> {
         ("Load", format!("{}: {requests} in {}{load}, {threads}", case.name, time(workload.duration()))),
         ("With", extras(case).join("; ")),
         ("Machine", format!("{}: {cpus}, power from {}", machine.name, machine.power_source)),
+        ("Besides", besides(case).join("; ")),
         ("Kernel", kernel),
         ("Target", format!("{}% of requests within {}", target.percentile, time(target.latency))),
     ];
     facts.retain(|(_, fact)| !fact.is_empty());
     facts
+}
+
+/// The power that is no one CPU's.
+fn besides(case: &Case) -> Vec<String> {
+    let parts =
+        [(case.machine.awake_watts, "while any CPU is busy"), (case.machine.rest_watts, "for the rest of the machine")];
+    parts.iter().filter(|part| part.0 > 0.0).map(|(watts, what)| format!("{watts} W {what}")).collect()
 }
 
 /// What holds the requests up, apart from the frequency and each other.
@@ -55,10 +66,30 @@ pub fn baseline(finishes: &[Finish]) -> Option<&Finish> {
     governors.into_iter().find_map(|governor| finishes.iter().find(|finish| finish.contender == governor))
 }
 
-/// The change in energy from one run to another, rounded. Adding zero drops the sign of a minus zero.
-fn percent_change(from: &Finish, to: &Finish, decimals: i32) -> f64 {
+/// The change from one energy to another, rounded. Adding zero drops the sign of a minus zero.
+fn percent_change(from: f64, to: f64, decimals: i32) -> f64 {
     let scale = 10f64.powi(decimals);
-    (100.0 * scale * (to.outcome.joules / from.outcome.joules - 1.0)).round() / scale + 0.0
+    (100.0 * scale * (to / from - 1.0)).round() / scale + 0.0
+}
+
+/// One run's energy against another's, as a phrase.
+fn comparison(case: &Case, ours: &Finish, theirs: &Finish) -> String {
+    let (name, ours, theirs) = (theirs.contender, &ours.outcome, &theirs.outcome);
+    let words = |change: f64| format!("{}% {}", change.abs(), if change < 0.0 { "less" } else { "more" });
+    let cpus = match percent_change(theirs.joules, ours.joules, 0) {
+        0.0 => format!("the same energy as {name}"),
+        // With next to no work, the daemon's own wake-ups are all there is, and a ratio would mislead.
+        100.0.. if case.workload.load().is_some_and(|load| load < NEARLY_IDLE) => {
+            let milliwatts = 1e3 * (ours.joules - theirs.joules) / case.workload.duration().as_secs_f64();
+            format!("{} mW more than {name}, for its own wake-ups on a nearly idle machine,", three_digits(milliwatts))
+        }
+        change => format!("{} energy than {name}", words(change)),
+    };
+    match percent_change(theirs.machine_joules(), ours.machine_joules(), 1) {
+        _ if case.machine.rest_watts == 0.0 => cpus,
+        0.0 => format!("{cpus} (no change for the whole machine)"),
+        change => format!("{cpus} ({} for the whole machine)", words(change)),
+    }
 }
 
 /// The run that the verdict is about.
@@ -73,15 +104,7 @@ pub fn verdict(case: &Case, finishes: &[Finish]) -> Option<String> {
     let (ours, Target { latency, .. }) = (subject(finishes)?, case.config.target);
     let energy = match baseline(finishes).filter(|theirs| theirs.outcome.joules > 0.0) {
         None => format!("{} J", three_digits(ours.outcome.joules)),
-        Some(theirs) => match percent_change(theirs, ours, 0) {
-            0.0 => format!("the same energy as {}", theirs.contender),
-            change => format!(
-                "{}% {} energy than {}",
-                change.abs(),
-                if change < 0.0 { "less" } else { "more" },
-                theirs.contender
-            ),
-        },
+        Some(theirs) => comparison(case, ours, theirs),
     };
     if case.workload.jobs().is_empty() {
         return Some(format!("{} would use {energy}, with no work to do.", ours.contender));
@@ -150,13 +173,17 @@ pub fn table(case: &Case, finishes: &[Finish]) -> Vec<Vec<String>> {
     let star = if case.is_inferred { "*" } else { "" };
     let mut heading = vec!["contender".into(), "joules".into()];
     heading.extend(baseline.map(|baseline| format!("vs {}", baseline.contender)));
+    let for_machine = baseline.filter(|_| case.machine.rest_watts > 0.0);
+    heading.extend(for_machine.map(|_| "whole machine".into()));
     heading.extend(["mean ms", "p99 ms", "late %"].map(|name| format!("{name}{star}")));
     heading.extend(["switch/s".into(), format!("target{star}")]);
     let row = |finish: &Finish| {
         let (joules, latency) = (finish.outcome.joules, &finish.outcome.latency);
         let is_bound = finish.contender == Contender::Floor;
         let mut cells = vec![label(finish), format!("{joules:.*}", if joules < 1.0 { 4 } else { 2 })];
-        cells.extend(baseline.map(|baseline| format!("{:+.1}%", percent_change(baseline, finish, 1))));
+        let change = |from, to| format!("{:+.1}%", percent_change(from, to, 1));
+        cells.extend(baseline.map(|it| change(it.outcome.joules, joules)));
+        cells.extend(for_machine.map(|it| change(it.outcome.machine_joules(), finish.outcome.machine_joules())));
         cells.extend([latency.mean, latency.p99].map(|time| format!("{:.1}", millis(time))));
         cells.push(format!("{:.2}", 100.0 * latency.late));
         cells.push(if is_bound { "-".into() } else { format!("{:.1}", finish.outcome.switches_per_sec) });

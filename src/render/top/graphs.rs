@@ -16,6 +16,8 @@ use crate::render::status::wording::time;
 const WIDE: u16 = 60;
 /// Rows from which they can.
 const TALL: u16 = 24;
+/// Columns for the thresholds' labels.
+const MARGIN: u16 = 9;
 
 pub fn draw(frame: &mut Frame, area: Rect, screen: &Screen, name: &str, control: &Control) {
     let halves = [Constraint::Fill(1); 2];
@@ -26,8 +28,12 @@ pub fn draw(frame: &mut Frame, area: Rect, screen: &Screen, name: &str, control:
     } else {
         [area, Rect::ZERO]
     };
-    backlog(screen, name, control).draw(frame, first);
-    frequency(screen, name, control).draw(frame, second);
+    let (backlog, frequency) = (backlog(screen, name, control), frequency(screen, name, control));
+    // Both plots have the same width, so that a moment is in the same place in each.
+    let label_width = format!("{:4.0}", backlog.top.max(frequency.top)).len();
+    let margin = if backlog.rules.is_empty() || first.width < 30 { 0 } else { MARGIN };
+    backlog.draw(frame, first, label_width, margin);
+    frequency.draw(frame, second, label_width, margin);
 }
 
 struct Graph {
@@ -81,12 +87,11 @@ fn round_up(value: f64) -> f64 {
 }
 
 impl Graph {
-    fn draw(&self, frame: &mut Frame, area: Rect) {
+    /// The thresholds' labels stand in the `margin`, each in the row of its line.
+    fn draw(&self, frame: &mut Frame, area: Rect, label_width: usize, margin: u16) {
         let block = Block::new().borders(Borders::TOP).title(self.title.clone().bold());
         let inner = block.inner(area);
         frame.render_widget(block, area);
-        // The thresholds' labels stand in a margin, each in the row of its line.
-        let margin = if self.rules.is_empty() || inner.width < 30 { 0 } else { 9 };
         let [plot, margin] = Layout::horizontal([Constraint::Fill(1), Constraint::Length(margin)]).areas(inner);
         if plot.height < 3 || plot.width < 12 {
             return;
@@ -99,7 +104,7 @@ impl Graph {
         let datasets =
             rules.chain(self.curves.iter().map(|(colour, points)| (*colour, &points[..]))).map(line).collect();
         let heights = if plot.height >= 7 { &[0.0, 0.5, 1.0][..] } else { &[0.0, 1.0] };
-        let labels = heights.iter().map(|part| format!("{:4.0}", part * self.top));
+        let labels = heights.iter().map(|part| format!("{:label_width$.0}", part * self.top));
         let times = [format!("-{}", time(self.window)), "now".into()];
         let chart = Chart::new(datasets)
             .x_axis(Axis::default().bounds([-self.window, 0.0]).labels(times))

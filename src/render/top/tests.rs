@@ -3,6 +3,7 @@ use std::time::Duration;
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::crossterm::event::KeyCode;
+use ratatui::style::Color;
 
 use super::history::POINTS;
 use super::screen::Screen;
@@ -79,4 +80,28 @@ fn the_history_holds_mean_frequencies_is_bounded_and_ends_with_its_daemon() {
     assert!(draw(&mut screen, 80, 24).starts_with("Stale    the daemon is not running"));
     screen.update(Ok(Status::example(1)));
     assert_eq!((frequencies(&screen), &screen.trouble), (vec![(0.0, 400.0)], &None));
+}
+
+#[test]
+fn one_above_the_other_the_graphs_begin_and_end_in_the_same_columns() {
+    let mut status = Status::example(1);
+    for backlog_seconds in [0.004, 50.0] {
+        control(&mut status, 0).plan.as_mut().unwrap().levels[1].seconds = backlog_seconds;
+        let text = draw(&mut screen(status.clone()), 100, 50);
+        let axes: Vec<_> = text.lines().filter(|row| row.contains('\u{2514}')).collect();
+        assert!(axes.len() == 2 && axes[0] == axes[1], "{text}");
+    }
+}
+
+#[test]
+fn the_verdict_has_its_colour_wherever_it_is_written() {
+    for (verdict, word, colour) in [(Verdict::Held, "held", Color::Green), (Verdict::Missed, "missed", Color::Red)] {
+        let mut status = Status::example(1);
+        (status.verdict, control(&mut status, 0).verdict) = (Some(verdict), verdict);
+        let mut terminal = Terminal::new(TestBackend::new(100, 50)).unwrap();
+        terminal.draw(|frame| view::draw(frame, &mut screen(status))).unwrap();
+        let cells = terminal.backend().buffer().content.windows(word.len());
+        let places = cells.filter(|cells| cells.iter().map(|cell| cell.symbol()).collect::<String>() == word);
+        assert_eq!(places.map(|cells| cells[0].fg).collect::<Vec<_>>(), [colour; 3]);
+    }
 }

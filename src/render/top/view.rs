@@ -101,7 +101,7 @@ fn draw_overview(frame: &mut Frame, area: Rect, policies: &[&PolicyStatus], chos
 
 /// Colours a policy only if it needs attention.
 fn alarm(policy: &PolicyStatus) -> Style {
-    let verdict = policy.control.as_ref().map(|it| it.verdict).filter(|it| *it != Verdict::Held);
+    let verdict = policy.control.as_ref().map(|it| it.verdict).filter(|it| *it > Verdict::Learning);
     if policy.control_lost { Style::new().red() } else { tone(verdict) }
 }
 
@@ -114,7 +114,8 @@ fn tone(verdict: Option<Verdict>) -> Style {
         Some(Verdict::Held) => Style::new().green(),
         Some(Verdict::Missed) => Style::new().red(),
         Some(Verdict::Saturated | Verdict::OutOfReach) => Style::new().yellow(),
-        Some(Verdict::Learning) | None => Style::new(),
+        Some(Verdict::Learning) => Style::new().cyan(),
+        None => Style::new(),
     }
 }
 
@@ -148,7 +149,7 @@ fn details(policy: &PolicyStatus) -> Vec<Line<'static>> {
         field("Plan", wording::plan(control.plan.as_ref())),
         field("", levels.join(", ")),
         field("Time at", wording::steps(control).join(", ")),
-        field("Target", wording::outcome(control, "")),
+        field("Target", Span::styled(wording::outcome(control, ""), tone(Some(control.verdict)))),
         field("Load", format!("{load}, burstiness {:.1}", control.burstiness)),
     ]
 }
@@ -162,7 +163,12 @@ fn draw_list(frame: &mut Frame, area: Rect, policies: &[&PolicyStatus], chosen: 
     columns.sort_unstable();
     let row = |(index, (policy, cells)): (usize, (&&PolicyStatus, &[String; 9]))| {
         let style = if index == chosen { alarm(policy).reversed() } else { alarm(policy) };
-        Row::new(columns.iter().map(|&column| cells[column].clone())).style(style)
+        let verdict = policy.control.as_ref().filter(|_| !policy.control_lost).map(|control| control.verdict);
+        let cell = |&column: &usize| match COLUMNS[column] {
+            "target" => Span::styled(cells[column].clone(), tone(verdict)),
+            _ => Span::raw(cells[column].clone()),
+        };
+        Row::new(columns.iter().map(cell)).style(style)
     };
     let rows = policies.iter().zip(&cells).enumerate().map(row);
     let widths = columns.iter().map(|&column| Constraint::Length(width(column) as u16));

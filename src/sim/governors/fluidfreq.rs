@@ -25,6 +25,8 @@ const QUOTA_PERIOD: Duration = Duration::from_millis(100);
 const SAMPLER: Class = Class::RealTime { priority: 98 };
 /// Notices past this many are not kept.
 const MAX_NOTICES: usize = 1000;
+/// After this long without work, the sampler has come to its idle period.
+const SETTLED: Nanos = 10_000_000_000;
 
 pub struct Daemon {
     governor: control::Governor,
@@ -42,12 +44,18 @@ pub struct Daemon {
     steps: Vec<usize>,
     is_sampling: bool,
     next_timer: Nanos,
+    /// The start and the end of the latest stretch without work.
+    rest: (Nanos, Nanos),
     outcome: DaemonOutcome,
 }
 
-fn domain(cluster: &Cluster, config: &Config, rule: Rule) -> Option<Domain> {
+fn domain(cluster: &Cluster, awake_watts: f64, config: &Config, rule: Rule) -> Option<Domain> {
     let clock = cluster.clock()?;
-    Some(Domain { rule, ..Domain::new(cluster.cpus.clone(), &clock, clock.steps.range(), config.target, config) })
+    Some(Domain {
+        rule,
+        awake_watts,
+        ..Domain::new(cluster.cpus.clone(), &clock, clock.steps.range(), config.target, config)
+    })
 }
 
 impl Daemon {
@@ -58,8 +66,8 @@ impl Daemon {
         } else {
             nanos(machine.sample_cost())
         };
-        let mut governor =
-            control::Governor::new(machine.clusters.iter().filter_map(|c| domain(c, config, rule)).collect(), tuning);
+        let domains = machine.clusters.iter().filter_map(|cluster| domain(cluster, machine.awake_watts, config, rule));
+        let mut governor = control::Governor::new(domains.collect(), tuning);
         governor.set_sample_cost(Duration::from_nanos(sample_cost));
         Self {
             governor,
@@ -78,6 +86,7 @@ impl Daemon {
             steps: machine.clusters.iter().map(Cluster::top_step).collect(),
             is_sampling: false,
             next_timer: 0,
+            rest: (0, 0),
             outcome: DaemonOutcome::default(),
         }
     }
@@ -164,6 +173,22 @@ impl Governor for Daemon {
             }
         }
         kernel.events = Some(events);
+    }
+
+    /// The samples of a long rest all see the same, so most are only paid for. The gaps between the others grow with
+    /// the rest, which lets the estimates fade as they would have.
+    fn on_rest(&mut self, kernel: &mut Kernel, until: Nanos) {
+        if self.rest.1 != until {
+            self.rest = (kernel.now, until);
+        }
+        let rested = kernel.now - self.rest.0;
+        if rested >= SETTLED {
+            let period = nanos(self.governor.period());
+            let skipped = until.saturating_sub(self.next_timer).min(rested / 4) / period;
+            self.next_timer += skipped * period;
+            self.outcome.samples += skipped;
+            kernel.charge(self.sampler_task, skipped * self.sample_cost);
+        }
     }
 
     fn next_timer(&self) -> Nanos {

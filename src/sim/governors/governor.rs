@@ -20,6 +20,9 @@ pub trait Governor {
     /// Something has happened, and `Kernel::events` tells what, if it was asked to.
     fn on_events(&mut self, _kernel: &mut Kernel) {}
 
+    /// No CPU is busy, and nothing but its own timer is due before `until`.
+    fn on_rest(&mut self, _kernel: &mut Kernel, _until: Nanos) {}
+
     /// When `on_timer` is next due.
     fn next_timer(&self) -> Nanos {
         NEVER

@@ -3,6 +3,7 @@
 //! The rules and constants are those of Debian's Linux 6.1 and 6.12 (`kernel/sched/`). Each module
 //! imports only those after it in this order: `scheduler`, `placement`, `cpu`, `run_queue`, `task`, the rest.
 
+mod awake;
 mod clock;
 mod cpu;
 mod event;

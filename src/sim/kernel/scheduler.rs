@@ -1,5 +1,6 @@
 //! The machine as a whole: tasks wake, sleep and move between CPUs, and clocks change speed.
 
+use super::awake::Awake;
 use super::clock::Clock;
 use super::cpu::{Cpu, tick_number};
 use super::event::Event;
@@ -19,6 +20,7 @@ pub struct Kernel<'a> {
     pub machine: &'a Machine,
     pub now: Nanos,
     pub clocks: Vec<Clock>,
+    pub awake: Awake,
     /// Work that fair tasks have done since the start.
     pub served_ns: f64,
     /// CPUs on which the scheduler would have called the governor since this was last emptied.
@@ -52,6 +54,7 @@ impl<'a> Kernel<'a> {
             machine,
             now: 0,
             clocks: machine.clusters.iter().map(Clock::at_top).collect(),
+            awake: Awake::default(),
             served_ns: 0.0,
             updated: Vec::new(),
             events: None,
@@ -100,6 +103,13 @@ impl<'a> Kernel<'a> {
             simple::pull(&self.cpus, &self.tasks).into_iter().for_each(|task| self.migrate(task, cpu));
         }
         self.schedule(cpu);
+    }
+
+    /// Counts `time` as if a task had run for it on the idle machine.
+    pub fn charge(&mut self, id: TaskId, time: Nanos) {
+        let clock = &mut self.clocks[self.cpus[self.tasks[id].cpu].cluster];
+        clock.busy_ns[clock.step] += time;
+        self.awake.total_ns += time;
     }
 
     /// Moves a task that is free to move on to the next CPU, whether it runs, waits or sleeps.
@@ -211,12 +221,14 @@ impl Kernel<'_> {
     /// Brings every clock's totals up to now.
     pub fn settle_all(&mut self) {
         (0..self.clocks.len()).for_each(|cluster| self.settle_cluster(cluster));
+        self.awake.settle(self.now);
     }
 
     /// Starts the clocks' totals again from zero.
     pub fn clear_totals(&mut self) {
         self.settle_all();
         self.clocks.iter_mut().for_each(Clock::clear_totals);
+        self.awake.total_ns = 0;
     }
 
     fn settle_cluster(&mut self, index: usize) {
@@ -332,6 +344,7 @@ impl Kernel<'_> {
             return;
         }
         self.tell(Event::Switch { cpu, to: next });
+        self.awake.note_switch(self.cpus[cpu].running.is_some(), next.is_some(), self.now);
         self.cpus[cpu].switch_to(next, &mut self.tasks);
         self.arm(cpu);
         if let Some(idle_cpus) = self.idle_cpus.as_mut().filter(|_| next.is_none()) {

@@ -9,6 +9,7 @@ use crate::queueing::regenerative::{Interval, Ratio};
 use crate::queueing::{Error, Result, check, markov};
 
 const MAX_ARRIVALS: usize = 1_000_000_000;
+const ARRIVALS_PER_TELLING: usize = 1 << 14;
 /// With fewer, the normal approximation behind the intervals has no ground.
 const MIN_CYCLES: usize = 30;
 
@@ -99,12 +100,25 @@ impl Model {
     ///
     /// A setting is out of range, the queue is unstable, or it is too seldom empty for the run.
     pub fn simulate(&self, policy: &Policy, simulation: &Simulation) -> Result<Estimates> {
+        self.simulate_telling(policy, simulation, &|_| {})
+    }
+
+    /// The same, and `tell`s the share that is done now and then.
+    pub(crate) fn simulate_telling(
+        &self,
+        policy: &Policy,
+        simulation: &Simulation,
+        tell: &dyn Fn(f64),
+    ) -> Result<Estimates> {
         self.check_simulation(policy, simulation)?;
         let (servers, speeds) = (self.servers_needed.len(), self.service_rates.len());
         let mut system = System::new(self, policy, Sampler::new(&simulation.work)?, simulation.seed);
         let mut integrals = vec![0.0; COMMON + 2 * speeds];
         let mut candidates = vec![Cycles::default(); speeds];
         for arrival in 0..simulation.arrivals {
+            if arrival.is_multiple_of(ARRIVALS_PER_TELLING) {
+                tell(arrival as f64 / simulation.arrivals as f64);
+            }
             system.run_to_arrival(|system, time| {
                 let (jobs, busy) = (system.jobs(), system.busy_servers);
                 let power = simulation

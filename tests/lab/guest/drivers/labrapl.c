@@ -21,6 +21,13 @@ module_param_array(microwatts, uint, &levels, 0444);
 static unsigned int idle_microwatts;
 module_param(idle_microwatts, uint, 0444);
 
+/*
+ * Drawn while any CPU is busy. Between two readings, that time is taken to be the busiest CPU's, which is exact for
+ * loads that fill their CPUs.
+ */
+static unsigned int awake_microwatts;
+module_param(awake_microwatts, uint, 0444);
+
 /* Scales each CPU's busy power, to make little cores. */
 static unsigned int percent[MAX_CPUS] = { [0 ... MAX_CPUS - 1] = 100 };
 module_param_array(percent, uint, NULL, 0444);
@@ -36,13 +43,21 @@ static struct powercap_zone *zone;
 static s64 price(char *ledger)
 {
 	unsigned int cpu, khz, index = 0;
-	s64 picojoules = 0, busy_us;
+	s64 picojoules = 0, busy_us, longest_us = 0, totals_us[MAX_CPUS] = { 0 };
+	static s64 last_us[MAX_CPUS], awake_us;
 	char *row;
 
-	while ((row = strsep(&ledger, "\n")) && sscanf(row, "%u %u %lld", &cpu, &khz, &busy_us) == 3)
+	while ((row = strsep(&ledger, "\n")) && sscanf(row, "%u %u %lld", &cpu, &khz, &busy_us) == 3) {
 		picojoules += busy_us * ((s64)microwatts[index++ % levels] * percent[cpu % MAX_CPUS] / 100 -
 					 idle_microwatts);
-	return picojoules;
+		totals_us[cpu % MAX_CPUS] += busy_us;
+	}
+	for (cpu = 0; cpu < MAX_CPUS; cpu++) {
+		longest_us = max(longest_us, totals_us[cpu] - last_us[cpu]);
+		last_us[cpu] = totals_us[cpu];
+	}
+	awake_us += longest_us;
+	return picojoules + awake_us * awake_microwatts;
 }
 
 static int get_energy(struct powercap_zone *unused, u64 *microjoules)

@@ -1,15 +1,17 @@
 /*
  * An open-loop server whose speed follows the frequency that labfreq reports.
  *
- * usage: labload [--realtime] JOBS THREADS [STAGES WAIT_US]
+ * usage: labload [--realtime] [--metrics PORT] JOBS THREADS [STAGES WAIT_US]
  *
  * JOBS holds one "arrival_us kilocycles" row per request. With many threads every waiting
  * request is a runnable task; with one, the backlog is hidden inside the process, as in an
  * event loop. With STAGES, a request's work is cut into that many parts with a sleep between
- * them, as for a database. With --realtime, the threads are SCHED_FIFO.
+ * them, as for a database. With --realtime, the threads are SCHED_FIFO. With --metrics, the
+ * response times so far are served on loopback as a Prometheus histogram.
  * Prints the ledger before and after, then each response time.
  */
 #define _GNU_SOURCE
+#include <arpa/inet.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
@@ -24,8 +26,10 @@
 #define MAX_JOBS (1 << 20)
 
 static struct { int64_t arrival_us, kilocycles, response_us; } jobs[MAX_JOBS];
-static int job_count, cpus, slice_ns, stages = 1, wait_us, is_realtime;
-static atomic_int next_job;
+static int job_count, cpus, slice_ns, stages = 1, wait_us, is_realtime, metrics_port;
+static const int bounds_ms[] = { 5, 10, 25, 50, 75, 100, 250, 500, 1000 };
+#define BOUNDS (int)(sizeof(bounds_ms) / sizeof(*bounds_ms))
+static atomic_int next_job, in_bucket[BOUNDS + 1];
 static int64_t start_ns;
 static const volatile uint32_t *current_khz;
 
@@ -81,6 +85,34 @@ static void *worker(void *unused)
 			serve(jobs[i].kilocycles * 1e3 / stages);
 		}
 		jobs[i].response_us = (now_ns(CLOCK_MONOTONIC) - due) / 1000;
+
+		int bucket = 0;
+
+		while (bucket < BOUNDS && jobs[i].response_us > 1000 * bounds_ms[bucket])
+			bucket++;
+		in_bucket[bucket]++;
+	}
+	return unused;
+}
+
+static void *serve_metrics(void *unused)
+{
+	struct sockaddr_in address = { AF_INET, htons(metrics_port), { htonl(INADDR_LOOPBACK) } };
+	int listener = socket(AF_INET, SOCK_STREAM, 0);
+
+	setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int));
+	if (bind(listener, (void *)&address, sizeof(address)) || listen(listener, 8))
+		err(1, "port %d", metrics_port);
+	for (FILE *client; (client = fdopen(accept(listener, NULL, NULL), "w")); fclose(client)) {
+		char request[2048];
+		int count = 0;
+
+		if (read(fileno(client), request, sizeof(request)) <= 0)
+			continue;
+		fputs("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n", client);
+		for (int i = 0; i < BOUNDS; i++)
+			fprintf(client, "response_seconds_bucket{le=\"%g\"} %d\n", bounds_ms[i] / 1e3, count += in_bucket[i]);
+		fprintf(client, "response_seconds_bucket{le=\"+Inf\"} %d\n", count + in_bucket[BOUNDS]);
 	}
 	return unused;
 }
@@ -89,8 +121,10 @@ int main(int argc, char **argv)
 {
 	if (argc > 1 && !strcmp(argv[1], "--realtime"))
 		is_realtime = 1, argc--, argv++;
+	if (argc > 2 && !strcmp(argv[1], "--metrics"))
+		metrics_port = atoi(argv[2]), argc -= 2, argv += 2;
 	if (argc != 3 && argc != 5)
-		errx(2, "usage: labload [--realtime] JOBS THREADS [STAGES WAIT_US]");
+		errx(2, "usage: labload [--realtime] [--metrics PORT] JOBS THREADS [STAGES WAIT_US]");
 	if (argc == 5)
 		stages = atoi(argv[3]), wait_us = atoi(argv[4]);
 	FILE *input = fopen(argv[1], "r");
@@ -106,8 +140,10 @@ int main(int argc, char **argv)
 	slice_ns = cpus > 1 ? 16000 : 100000;
 
 	int thread_count = atoi(argv[2]);
-	pthread_t threads[thread_count];
+	pthread_t threads[thread_count], exporter;
 
+	if (metrics_port)
+		pthread_create(&exporter, NULL, serve_metrics, NULL);
 	setvbuf(stdout, NULL, _IOFBF, 1 << 20);
 	print_ledger("before");
 	start_ns = now_ns(CLOCK_MONOTONIC) + 20000000;

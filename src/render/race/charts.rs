@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::svg::{Axis, Chart};
+use super::wording;
+use crate::render::html::{Axis, Chart, Screen};
 use crate::render::numbers::{counted, millis};
-use crate::render::race::wording;
 use crate::sim::{Case, Contender, Finish, Moment};
 use crate::units::three_digits;
 
@@ -16,7 +16,7 @@ fn most(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// Energy against latency: a curve through fluidfreq's targets, one for the floor, and a dot for each governor.
-pub fn trade_off(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
+pub fn trade_off(case: &Case, finishes: &[Finish], sweep: &[Finish], screen: Screen) -> String {
     let curve = |contender| {
         let mut runs: Vec<&Finish> = sweep.iter().chain(finishes).filter(|run| run.contender == contender).collect();
         runs.sort_by_key(|run| run.target.latency);
@@ -38,6 +38,7 @@ pub fn trade_off(case: &Case, finishes: &[Finish], sweep: &[Finish]) -> String {
         Axis::logarithmic(&title, fastest / 1.3, slowest * 1.3),
         Axis::linear("energy (J)", 0.85 * least, 1.06 * top, 7),
         380.0,
+        screen,
     );
     chart.legend(&[("fluidfreq".into(), "ours"), ("other governors".into(), "theirs"), ("floor".into(), "plain")]);
     chart.line([0.0, f64::MAX].map(|joules| (millis(target.latency), joules)), "plain dashed");
@@ -78,7 +79,7 @@ fn kind_name(case: &Case, kind: &[usize]) -> String {
 }
 
 /// Load, backlog and frequency over time, one above the other.
-pub fn timeline(case: &Case, runs: &[Drawn]) -> String {
+pub fn timeline(case: &Case, runs: &[Drawn], screen: Screen) -> String {
     let end = runs.iter().filter_map(|(run, _)| Some(run.outcome.timeline.last()?.end)).max().unwrap_or_default();
     let (unit, unit_secs) = match end.as_secs() {
         0..600 => ("s", 1.0),
@@ -94,7 +95,7 @@ pub fn timeline(case: &Case, runs: &[Drawn]) -> String {
     let moments: Vec<Vec<Moment>> = runs.iter().map(thinned).collect();
     let panel = |title: &str, time_title: &str, is_shared: bool, value: &dyn Fn(&Moment) -> f64| {
         let y = Axis::linear(title, 0.0, 1.05 * most(moments.iter().flatten().map(value)), 4);
-        let mut chart = Chart::new(Axis::linear(time_title, 0.0, at(end), 10), y, 170.0);
+        let mut chart = Chart::new(Axis::linear(time_title, 0.0, at(end), 10), y, 170.0, screen);
         for (moments, (_, class)) in moments.iter().zip(runs).take(if is_shared { 1 } else { runs.len() }) {
             chart.line(
                 moments.iter().map(|moment| (at(moment.end), value(moment))),
@@ -117,7 +118,7 @@ pub fn timeline(case: &Case, runs: &[Drawn]) -> String {
 }
 
 /// For each kind of cluster, the share of its busy time spent at each step.
-pub fn time_at_steps(case: &Case, runs: &[Drawn]) -> String {
+pub fn time_at_steps(case: &Case, runs: &[Drawn], screen: Screen) -> String {
     let chart = |kind: &Vec<usize>| {
         let steps = &case.machine.clusters[kind[0]].steps;
         let percentages = |(run, _): &Drawn| -> Vec<f64> {
@@ -130,7 +131,7 @@ pub fn time_at_steps(case: &Case, runs: &[Drawn]) -> String {
         let x = Axis::slots("step (MHz)", steps.iter().map(|step| format!("{:.0}", step.frequency.mhz())).collect());
         let title = format!("busy time (%){}", kind_name(case, kind));
         let mut chart =
-            Chart::new(x, Axis::linear(&title, 0.0, 1.05 * most(shares.iter().flatten().copied()), 5), 220.0);
+            Chart::new(x, Axis::linear(&title, 0.0, 1.05 * most(shares.iter().flatten().copied()), 5), 220.0, screen);
         chart.legend(&legend(runs));
         let width = 0.7 / runs.len() as f64;
         for (place, (shares, (run, class))) in shares.iter().zip(runs.iter().rev()).enumerate() {

@@ -3,10 +3,7 @@
 use crate::input::printable;
 use crate::units::three_digits;
 
-pub const WIDTH: f64 = 960.0;
-const LEFT: f64 = 56.0;
 const RIGHT: f64 = 20.0;
-const TOP: f64 = 28.0;
 const BOTTOM: f64 = 42.0;
 /// About the size of a character, for keeping labels apart.
 const CHARACTER: (f64, f64) = (7.4, 14.0);
@@ -14,6 +11,25 @@ const CHARACTER: (f64, f64) = (7.4, 14.0);
 /// Text that stays text in HTML.
 pub fn escape(text: &str) -> String {
     printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// A chart that is shrunk to a phone cannot be read, so each is drawn twice, and the style sheet shows one.
+#[derive(Clone, Copy, Debug)]
+pub struct Screen {
+    class: &'static str,
+    width: f64,
+    left: f64,
+    top: f64,
+}
+
+impl Screen {
+    const WIDE: Self = Self { class: "on-wide", width: 960.0, left: 56.0, top: 28.0 };
+    /// With a row of its own for the legend.
+    const NARROW: Self = Self { class: "on-narrow", width: 360.0, left: 44.0, top: 46.0 };
+
+    pub fn each(draw: impl Fn(Self) -> String) -> String {
+        [Self::WIDE, Self::NARROW].map(|it| format!("<div class=\"{}\">\n{}</div>\n", it.class, draw(it))).concat()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -49,8 +65,8 @@ impl Axis {
 
     /// A slot of width 1 for each name, the first centred on 0.
     pub fn slots(title: &str, names: Vec<String>) -> Self {
-        let (high, stride) = (names.len() as f64 - 0.5, names.len().div_ceil(20).max(1));
-        let ticks = (0..).map(f64::from).zip(names).step_by(stride).collect();
+        let high = names.len() as f64 - 0.5;
+        let ticks = (0..).map(f64::from).zip(names).collect();
         Self { title: title.into(), low: -0.5, high, is_logarithmic: false, ticks }
     }
 
@@ -67,21 +83,25 @@ pub struct Chart {
     x: Axis,
     y: Axis,
     height: f64,
+    screen: Screen,
     marks: String,
     /// The left, top, right and bottom of each label and dot so far.
     taken: Vec<[f64; 4]>,
 }
 
 impl Chart {
-    pub fn new(x: Axis, y: Axis, height: f64) -> Self {
-        let mut chart = Self { x: x.clone(), y: y.clone(), height, marks: String::new(), taken: Vec::new() };
-        let (right, bottom) = (WIDTH - RIGHT, height - BOTTOM);
+    pub fn new(x: Axis, y: Axis, height: f64, screen: Screen) -> Self {
+        let height = height + screen.top - Screen::WIDE.top;
+        let mut chart = Self { x: x.clone(), y: y.clone(), height, screen, marks: String::new(), taken: Vec::new() };
+        let (left, right, bottom) = (screen.left, screen.width - RIGHT, height - BOTTOM);
         for (tick, text) in &y.ticks {
             let at = chart.pixel((x.low, *tick)).1;
-            chart.marks += &format!(r#"<path class="grid" d="M{LEFT} {at:.1}H{right}"/>"#);
-            chart.text((LEFT - 8.0, at + 4.0), "end", "axis", text);
+            chart.marks += &format!(r#"<path class="grid" d="M{left} {at:.1}H{right}"/>"#);
+            chart.text((left - 8.0, at + 4.0), "end", "axis", text);
         }
-        for (tick, text) in &x.ticks {
+        let widest = x.ticks.iter().map(|(_, text)| text.len()).max().unwrap_or(0);
+        let stride = (CHARACTER.0 * ((widest + 1) * x.ticks.len()) as f64 / (right - left)).ceil().max(1.0);
+        for (tick, text) in x.ticks.iter().step_by(stride as usize) {
             let at = chart.pixel((*tick, y.low)).0;
             chart.marks += &format!(r#"<path class="grid" d="M{at:.1} {bottom}v5"/>"#);
             chart.text((at, bottom + 18.0), "middle", "axis", text);
@@ -92,7 +112,8 @@ impl Chart {
     }
 
     fn pixel(&self, (x, y): (f64, f64)) -> (f64, f64) {
-        (LEFT + self.x.place(x) * (WIDTH - LEFT - RIGHT), TOP + (1.0 - self.y.place(y)) * (self.height - TOP - BOTTOM))
+        let Screen { width, left, top, .. } = self.screen;
+        (left + self.x.place(x) * (width - left - RIGHT), top + (1.0 - self.y.place(y)) * (self.height - top - BOTTOM))
     }
 
     fn text(&mut self, (x, y): (f64, f64), anchor: &str, class: &str, text: &str) {
@@ -128,7 +149,11 @@ impl Chart {
         let corners =
             rows.into_iter().flat_map(|row| [x + gap(row), x - gap(row) - width].map(|left| (left, y + row - 7.0)));
         let is_free = |&[left, top, right, bottom]: &[f64; 4]| {
-            let is_inside = left >= LEFT && right <= WIDTH && top >= TOP - 10.0 && bottom <= self.height - BOTTOM;
+            let screen = self.screen;
+            let is_inside = left >= screen.left
+                && right <= screen.width
+                && top >= screen.top - 10.0
+                && bottom <= self.height - BOTTOM;
             is_inside && self.taken.iter().all(|o| right <= o[0] || left >= o[2] || bottom <= o[1] || top >= o[3])
         };
         if let Some(place) = corners.map(|(left, top)| [left, top, left + width, top + CHARACTER.1]).find(is_free) {
@@ -145,17 +170,15 @@ impl Chart {
 
     /// Names and their colours, at the top right.
     pub fn legend(&mut self, entries: &[(String, &str)]) {
-        let mut right = WIDTH - RIGHT;
+        let mut right = self.screen.width - RIGHT;
         for (name, class) in entries.iter().rev() {
-            self.text((right, 14.0), "end", class, &format!("\u{25a0} {name}"));
+            self.text((right, self.screen.top - 14.0), "end", class, &format!("\u{25a0} {name}"));
             right -= CHARACTER.0 * (name.len() + 5) as f64;
         }
     }
 
     pub fn finish(self) -> String {
-        let (name, height, marks) = (escape(&self.y.title), self.height, self.marks);
-        format!(
-            r#"<div class="wide"><svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{name}">{marks}</svg></div>"#
-        ) + "\n"
+        let (name, width, height, marks) = (escape(&self.y.title), self.screen.width, self.height, self.marks);
+        format!("<svg viewBox=\"0 0 {width} {height}\" role=\"img\" aria-label=\"{name}\">{marks}</svg>\n")
     }
 }
