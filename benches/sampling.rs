@@ -43,8 +43,12 @@ impl Bench {
         });
         let (mut reader, governor) =
             (ProcReader::open(&machine.path("proc")).unwrap(), Governor::new(domains.collect(), Tuning::default()));
-        let blank =
-            || Events { cpus: vec![CpuEvents::default(); cpus], runs: Vec::with_capacity(MAX_RUNS), dropped_runs: 0 };
+        let blank = || Events {
+            queues: vec![CpuEvents::default(); cpus],
+            cpu_count: cpus,
+            runs: Vec::with_capacity(MAX_RUNS),
+            dropped_runs: 0,
+        };
         reader.sample_mut().events = has_events.then(blank);
         let shared = (0..if has_events { cpus } else { 0 }).map(|_| SharedCpu::default()).collect();
         Self { machine, cpus, reader, shared, records: Vec::new(), governor, now_ms: 0, busy_ms: 0, costs: Vec::new() }
@@ -78,12 +82,12 @@ impl Bench {
         let (at, sample) = (Duration::from_millis(self.now_ms), self.reader.sample_mut());
         let start = Instant::now();
         let events = sample.events.as_mut().unwrap();
-        self.shared.iter().zip(&mut events.cpus).for_each(|(cpu, reading)| *reading = cpu.read(at, reading));
+        self.shared.iter().zip(&mut events.queues).for_each(|(cpu, reading)| *reading = cpu.read(at, reading));
         events.runs.clear();
         events.runs.extend(self.records.iter().map(decode));
         sample.at = at;
         black_box(self.governor.step(sample));
-        self.governor.watches().for_each(|(cpu, watch)| self.shared[cpu].tell(at, &watch));
+        self.governor.watches().for_each(|(_, cpu, watch)| self.shared[cpu].tell(at, &watch));
         start.elapsed()
     }
 

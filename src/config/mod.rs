@@ -1,9 +1,11 @@
 //! What the user asks for.
 
+mod feedback;
 mod files;
 mod print;
 mod resolve;
 mod schema;
+mod services;
 mod values;
 
 use std::collections::BTreeMap;
@@ -12,15 +14,21 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use feedback::FeedbackSource;
 pub use resolve::UnknownProfile;
+pub use services::{GroupPattern, Service};
 
 use crate::units::KiloHertz;
 
 /// The profile whose target is `[target]`.
 pub const BALANCED: &str = "balanced";
-/// The other built-in profiles, and their latencies.
-const BUILT_IN_PROFILES: [(&str, Duration); 2] =
-    [("performance", Duration::from_millis(30)), ("power-saver", Duration::from_millis(300))];
+/// Each has a queue on every CPU, and series of its own in the metrics.
+pub const MAX_SERVICES: usize = 30;
+/// The other built-in profiles, with their latencies and what they do about background work.
+const BUILT_IN_PROFILES: [(&str, Duration, Option<Background>); 2] = [
+    ("performance", Duration::from_millis(30), None),
+    ("power-saver", Duration::from_millis(300), Some(Background::Efficient)),
+];
 
 /// The checked configuration, with every default filled in.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,6 +49,10 @@ pub struct Config {
     pub policies: BTreeMap<String, PolicySettings>,
     /// `[metrics]`.
     pub metrics: Metrics,
+    /// `[feedback]`.
+    pub feedback: Option<FeedbackSource>,
+    /// `[services]`, by name.
+    pub services: BTreeMap<String, Service>,
 }
 
 /// How long work may take.
@@ -57,6 +69,11 @@ impl Target {
     pub fn allowed_late(&self) -> f64 {
         1.0 - self.percentile / 100.0
     }
+
+    /// The loosest target that is at least as strict as both.
+    pub fn stricter(self, other: Self) -> Self {
+        Self { latency: self.latency.min(other.latency), percentile: self.percentile.max(other.percentile) }
+    }
 }
 
 impl Default for Target {
@@ -72,6 +89,28 @@ pub struct Control {
     pub rule: Rule,
     /// Where the load is read from.
     pub observer: Observer,
+    /// If it is left out, the replaced governor's `ignore_nice_load` decides.
+    pub background: Option<Background>,
+}
+
+/// What is done about niced work and `background.slice`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Background {
+    /// It has the target of all other work.
+    Normal,
+    /// It has no deadline, and runs at the step that does the most work for a joule.
+    Efficient,
+}
+
+impl Background {
+    /// The name in the configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Normal => "normal",
+            Self::Efficient => "efficient",
+        }
+    }
 }
 
 /// A way of seeing the load.
@@ -132,6 +171,8 @@ pub struct Limits {
     pub min_frequency: Option<KiloHertz>,
     /// Holds even if the target is then missed.
     pub max_frequency: Option<KiloHertz>,
+    /// Keeps to the base frequency and below.
+    pub forbids_turbo: bool,
 }
 
 /// The user's power figures, per CPU.
@@ -165,13 +206,27 @@ pub struct PartialTarget {
 
 /// The named targets other than `balanced`, built-in ones included.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Profiles(pub BTreeMap<String, PartialTarget>);
+pub struct Profiles(pub BTreeMap<String, ProfileSettings>);
 
 impl Default for Profiles {
     fn default() -> Self {
-        let target = |latency| PartialTarget { latency: Some(latency), percentile: None };
-        Self(BUILT_IN_PROFILES.map(|(name, latency)| (name.into(), target(latency))).into())
+        let profile = |(name, latency, background): (&str, _, _)| {
+            let target = PartialTarget { latency: Some(latency), percentile: None };
+            (name.into(), ProfileSettings { target, background, ..ProfileSettings::default() })
+        };
+        Self(BUILT_IN_PROFILES.map(profile).into())
     }
+}
+
+/// What is different while one profile is in force.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ProfileSettings {
+    pub target: PartialTarget,
+    /// Replaces [`Control::background`].
+    pub background: Option<Background>,
+    /// These can only add to `[limits]`.
+    pub max_frequency: Option<KiloHertz>,
+    pub forbids_turbo: bool,
 }
 
 /// The profile for each source of power.
@@ -181,11 +236,22 @@ pub struct Supply {
     pub mains: String,
     /// Names a profile that exists.
     pub battery: String,
+    /// Takes over from `battery` when the charge has fallen to `low_battery_percent`.
+    pub low_battery: Option<String>,
+    pub low_battery_percent: u8,
+    /// Whether the desktop's power switch chooses the profile.
+    pub follows_desktop: bool,
 }
 
 impl Default for Supply {
     fn default() -> Self {
-        Self { mains: BALANCED.into(), battery: BALANCED.into() }
+        Self {
+            mains: BALANCED.into(),
+            battery: BALANCED.into(),
+            low_battery: None,
+            low_battery_percent: 20,
+            follows_desktop: true,
+        }
     }
 }
 

@@ -1,11 +1,11 @@
 //! The configuration as TOML that reads back to the same values.
 //!
-//! Written by hand to keep a power table one step to a line. Names were checked to need no quoting.
+//! Written by hand to keep a power table one step to a line. Names other than services' were checked to need no quoting.
 
 use std::fmt::{self, Display, Formatter};
 
 use super::values::{NO_LIMIT, OFF};
-use super::{Config, PartialTarget, PolicySettings, PowerPoint};
+use super::{Config, FeedbackSource, PartialTarget, PolicySettings, PowerPoint, ProfileSettings, Supply};
 use crate::units::{format_duration, format_frequency};
 
 impl Display for Config {
@@ -14,18 +14,23 @@ impl Display for Config {
         write!(f, "[target]\n{target}")?;
         writeln!(f, "\n[control]\npolicy = \"{}\"", self.control.rule.name())?;
         writeln!(f, "observer = \"{}\"", self.control.observer.name())?;
+        match self.control.background {
+            Some(background) => writeln!(f, "background = \"{}\"", background.name())?,
+            None => writeln!(f, "# background = \"normal\", unless the replaced governor had ignore_nice_load set")?,
+        }
 
         writeln!(f, "\n[limits]")?;
         for (key, limit) in [("min_frequency", self.limits.min_frequency), ("max_frequency", self.limits.max_frequency)]
         {
             writeln!(f, "{key} = \"{}\"", limit.map_or(NO_LIMIT.into(), format_frequency))?;
         }
+        writeln!(f, "turbo = {}", !self.limits.forbids_turbo)?;
 
         writeln!(f, "\n[power]\nawake_watts = {:?}", self.power.awake_watts)?;
         write_power(f, Some(self.power.idle_watts), Some(&self.power.table))?;
 
         // What a profile inherits is shown as a comment, so that a saved copy goes on following [target].
-        for (name, profile) in &self.profiles.0 {
+        for (name, settings @ ProfileSettings { target: profile, .. }) in &self.profiles.0 {
             write!(f, "\n[profiles.{name}]\n{profile}")?;
             if profile.latency.is_none() {
                 writeln!(f, "# latency = \"{}\", from [target]", format_duration(self.target.latency))?;
@@ -33,11 +38,21 @@ impl Display for Config {
             if profile.percentile.is_none() {
                 writeln!(f, "# percentile = {}, from [target]", self.target.percentile)?;
             }
+            write_profile(f, settings)?;
         }
-        writeln!(f, "\n[supply]\nmains = \"{}\"\nbattery = \"{}\"", self.supply.mains, self.supply.battery)?;
+        let Supply { mains, battery, low_battery, low_battery_percent, follows_desktop } = &self.supply;
+        writeln!(f, "\n[supply]\nmains = \"{mains}\"\nbattery = \"{battery}\"")?;
+        low_battery.iter().try_for_each(|name| writeln!(f, "low_battery = \"{name}\""))?;
+        writeln!(f, "low_battery_percent = {low_battery_percent}\ndesktop = {follows_desktop}")?;
 
         let address = self.metrics.address.map_or(OFF.into(), |address| address.to_string());
         writeln!(f, "\n[metrics]\naddress = \"{address}\"")?;
+        write_feedback(f, "feedback", self.feedback.as_ref())?;
+        for (name, service) in &self.services {
+            let section = format!("services.{}", string(name));
+            writeln!(f, "\n[{section}]\n{}background = {}", service.target, service.is_background)?;
+            write_feedback(f, &format!("{section}.feedback"), service.feedback.as_ref())?;
+        }
         self.policies.iter().try_for_each(|(name, own)| write_policy(f, name, own))
     }
 }
@@ -52,6 +67,24 @@ impl Display for PartialTarget {
         }
         Ok(())
     }
+}
+
+/// On one line and in quotes, so that it can be a key too. JSON's escapes are TOML's, but it leaves out one.
+fn string(text: &str) -> String {
+    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007f")
+}
+
+fn write_profile(f: &mut Formatter<'_>, profile: &ProfileSettings) -> fmt::Result {
+    profile.background.iter().try_for_each(|it| writeln!(f, "background = \"{}\"", it.name()))?;
+    profile.max_frequency.iter().try_for_each(|&it| writeln!(f, "max_frequency = \"{}\"", format_frequency(it)))?;
+    if profile.forbids_turbo { writeln!(f, "turbo = false") } else { Ok(()) }
+}
+
+fn write_feedback(f: &mut Formatter<'_>, section: &str, source: Option<&FeedbackSource>) -> fmt::Result {
+    let Some(FeedbackSource { url, histogram, labels, unit }) = source else { return Ok(()) };
+    writeln!(f, "\n[{section}]\nurl = {}\nhistogram = \"{histogram}\"", string(url))?;
+    unit.iter().try_for_each(|&unit| writeln!(f, "unit = \"{}\"", format_duration(unit)))?;
+    labels.iter().try_for_each(|(name, glob)| writeln!(f, "labels.{} = {}", string(name), string(glob)))
 }
 
 fn write_policy(f: &mut Formatter<'_>, name: &str, own: &PolicySettings) -> fmt::Result {
@@ -107,6 +140,13 @@ mod tests {
                     "supply.battery = 'power-saver'".into(),
                     "metrics.address = '[::1]:9847'".into(),
                     format!("power.awake_watts = {mhz}e-1"),
+                    "control.background = 'efficient'".into(),
+                    "limits.turbo = false".into(),
+                    "supply.low_battery = 'power-saver'\nsupply.low_battery_percent = 7\nsupply.desktop = false".into(),
+                    "profiles.power-saver = { background = 'normal', max_frequency = '2GHz', turbo = false }".into(),
+                    r#"feedback = { url = "http://[::1]:80/m?a='", histogram = "h_bucket", labels.a = "\"\n\u007f*" }"#.into(),
+                    r#"services.'a\x2d"b.scope' = { latency = "1s", feedback = { url = "http://h", histogram = "h", unit = "ms" } }"#.into(),
+                    "services.'/a/b*'.background = true".into(),
                     "profiles.empty = {}".into(),
                     "policies.policy10.exclude = true".into(),
                     "policies.policy10.power.table = []".into(),

@@ -1,6 +1,6 @@
 //! Which settings apply to one cpufreq policy under one profile.
 
-use super::{BALANCED, Config, PartialTarget, Power, Target};
+use super::{BALANCED, Config, Limits, PartialTarget, Power, Target};
 use crate::input::unknown;
 
 /// A name that is no profile's. The message suggests the near one.
@@ -29,10 +29,24 @@ impl Config {
     pub fn target_for(&self, policy: &str, profile: &str) -> Target {
         let profile = if self.profiles.0.contains_key(profile) { profile } else { BALANCED };
         let own = self.policies.get(policy);
-        [self.profiles.0.get(profile), own.map(|own| &own.target), own.and_then(|own| own.profiles.get(profile))]
-            .into_iter()
-            .flatten()
-            .fold(self.target, |general, specific| specific.over(general))
+        [
+            self.profiles.0.get(profile).map(|it| &it.target),
+            own.map(|own| &own.target),
+            own.and_then(|own| own.profiles.get(profile)),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(self.target, |general, specific| specific.over(general))
+    }
+
+    /// The configuration with a `profile`'s limits, and its choice for background work, in force.
+    pub fn under(&self, profile: &str) -> Self {
+        let (mut config, own) = (self.clone(), self.profiles.0.get(profile).copied().unwrap_or_default());
+        let Limits { max_frequency, forbids_turbo, .. } = &mut config.limits;
+        *max_frequency = max_frequency.iter().copied().chain(own.max_frequency).min();
+        *forbids_turbo |= own.forbids_turbo;
+        config.control.background = own.background.or(self.control.background);
+        config
     }
 
     /// Whether the cpufreq policy named `policy` is to be left to the kernel.

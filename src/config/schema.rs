@@ -4,23 +4,27 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use super::feedback::FeedbackSection;
+use super::services::ServiceName;
 use super::values::{
-    Address, AwakeWatts, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable, ProfileName,
+    Address, AwakeWatts, ChargePercent, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable,
+    ProfileName,
 };
 use super::{
-    BALANCED, Config, Control, Limits, Metrics, Observer, PartialTarget, PolicySettings, Power, Profiles, Rule, Supply,
-    Target,
+    BALANCED, Background, Config, Control, FeedbackSource, Limits, MAX_SERVICES, Metrics, Observer, PartialTarget,
+    PolicySettings, Power, ProfileSettings, Profiles, Rule, Service, Supply, Target,
 };
 use crate::input::{Document, InputError};
 use crate::units::format_frequency;
 
 /// The keys that are worth pointing to their section.
-const SECTIONS: [(&str, &[&str]); 6] = [
+const SECTIONS: [(&str, &[&str]); 7] = [
     ("target", &["latency", "percentile"]),
-    ("control", &["policy", "observer"]),
-    ("limits", &["min_frequency", "max_frequency"]),
+    ("control", &["policy", "observer", "background"]),
+    ("limits", &["min_frequency", "max_frequency", "turbo"]),
     ("power", &["idle_watts", "awake_watts", "table"]),
-    ("supply", &["mains", "battery"]),
+    ("supply", &["mains", "battery", "low_battery", "low_battery_percent", "desktop"]),
+    ("feedback", &["url", "histogram"]),
     ("metrics", &["address"]),
 ];
 
@@ -32,10 +36,31 @@ struct File {
     control: ControlSection,
     limits: LimitsSection,
     power: PowerSection,
-    profiles: BTreeMap<ProfileName, TargetSection>,
+    profiles: BTreeMap<ProfileName, ProfileSection>,
     supply: SupplySection,
     policies: BTreeMap<PolicyName, PolicySection>,
     metrics: MetricsSection,
+    feedback: FeedbackSection,
+    services: BTreeMap<ServiceName, ServiceSection>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ProfileSection {
+    latency: Option<Latency>,
+    percentile: Option<Percentile>,
+    background: Option<Background>,
+    max_frequency: FrequencyLimit,
+    turbo: Option<bool>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ServiceSection {
+    latency: Option<Latency>,
+    percentile: Option<Percentile>,
+    background: bool,
+    feedback: FeedbackSection,
 }
 
 #[derive(Default, Deserialize)]
@@ -50,6 +75,7 @@ struct TargetSection {
 struct ControlSection {
     policy: Rule,
     observer: Observer,
+    background: Option<Background>,
 }
 
 #[derive(Default, Deserialize)]
@@ -57,6 +83,7 @@ struct ControlSection {
 struct LimitsSection {
     min_frequency: FrequencyLimit,
     max_frequency: FrequencyLimit,
+    turbo: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -79,6 +106,9 @@ struct PolicyPowerSection {
 struct SupplySection {
     mains: Option<ProfileName>,
     battery: Option<ProfileName>,
+    low_battery: Option<ProfileName>,
+    low_battery_percent: Option<ChargePercent>,
+    desktop: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -114,29 +144,66 @@ impl From<PolicySection> for PolicySettings {
     }
 }
 
-impl From<File> for Config {
-    fn from(file: File) -> Self {
-        let mut profiles = Profiles::default();
-        for (name, section) in file.profiles {
-            let (own, profile) = (PartialTarget::from(section), profiles.0.entry(name.0).or_default());
-            *profile = PartialTarget { latency: own.latency.or(profile.latency), ..own };
-        }
-        let profile = |name: Option<ProfileName>| name.map_or(BALANCED.into(), |name| name.0);
-        Self {
-            target: PartialTarget::from(file.target).over(Target::default()),
-            control: Control { rule: file.control.policy, observer: file.control.observer },
-            limits: Limits { min_frequency: file.limits.min_frequency.0, max_frequency: file.limits.max_frequency.0 },
-            power: Power {
-                idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),
-                awake_watts: file.power.awake_watts.map_or(0.0, |watts| watts.0),
-                table: file.power.table.map(|table| table.0).unwrap_or_default(),
-            },
-            profiles,
-            supply: Supply { mains: profile(file.supply.mains), battery: profile(file.supply.battery) },
-            policies: file.policies.into_iter().map(|(name, section)| (name.0, section.into())).collect(),
-            metrics: Metrics { address: file.metrics.address.0 },
-        }
+fn config_of(file: File, document: &Document) -> Result<Config, InputError> {
+    let mut profiles = Profiles::default();
+    for (name, ProfileSection { latency, percentile, background, max_frequency, turbo }) in file.profiles {
+        let (own, built_in) =
+            (PartialTarget::from(TargetSection { latency, percentile }), profiles.0.entry(name.0).or_default());
+        *built_in = ProfileSettings {
+            target: PartialTarget { latency: own.latency.or(built_in.target.latency), ..own },
+            background: background.or(built_in.background),
+            max_frequency: max_frequency.0,
+            forbids_turbo: turbo == Some(false),
+        };
     }
+    if file.services.len() > MAX_SERVICES {
+        let problem =
+            format!("there are {}, and the limit is {MAX_SERVICES}; join some with a glob", file.services.len());
+        return Err(document.error_at("services", problem));
+    }
+    let service = |(name, section): (ServiceName, _)| Ok((name.0.clone(), service_of(&name.0, section, document)?));
+    let profile = |name: Option<ProfileName>| name.map_or(BALANCED.into(), |name| name.0);
+    let (ControlSection { policy, observer, background }, limits, supply) = (file.control, file.limits, file.supply);
+    Ok(Config {
+        target: PartialTarget::from(file.target).over(Target::default()),
+        control: Control { rule: policy, observer, background },
+        limits: Limits {
+            min_frequency: limits.min_frequency.0,
+            max_frequency: limits.max_frequency.0,
+            forbids_turbo: limits.turbo == Some(false),
+        },
+        power: Power {
+            idle_watts: file.power.idle_watts.map_or(0.0, |watts| watts.0),
+            awake_watts: file.power.awake_watts.map_or(0.0, |watts| watts.0),
+            table: file.power.table.map(|table| table.0).unwrap_or_default(),
+        },
+        profiles,
+        supply: Supply {
+            mains: profile(supply.mains),
+            battery: profile(supply.battery),
+            low_battery: supply.low_battery.map(|name| name.0),
+            low_battery_percent: supply.low_battery_percent.map_or(Supply::default().low_battery_percent, |it| it.0),
+            follows_desktop: supply.desktop != Some(false),
+        },
+        policies: file.policies.into_iter().map(|(name, section)| (name.0, section.into())).collect(),
+        metrics: Metrics { address: file.metrics.address.0 },
+        feedback: source_of("feedback", file.feedback, document)?,
+        services: file.services.into_iter().map(service).collect::<Result<_, InputError>>()?,
+    })
+}
+
+fn source_of(key: &str, section: FeedbackSection, document: &Document) -> Result<Option<FeedbackSource>, InputError> {
+    section.source().map_err(|missing| document.error_at(key, format!("has no {missing}; give both url and histogram")))
+}
+
+fn service_of(name: &str, section: ServiceSection, document: &Document) -> Result<Service, InputError> {
+    let (ServiceSection { latency, percentile, background, feedback }, key) = (section, format!("services.{name}"));
+    let feedback = source_of(&format!("{key}.feedback"), feedback, document)?;
+    let service = Service { target: TargetSection { latency, percentile }.into(), is_background: background, feedback };
+    if background && service != (Service { is_background: true, ..Service::default() }) {
+        return Err(document.error_at(&key, "background work has no target and no feedback; remove one or the other"));
+    }
+    Ok(service)
 }
 
 /// Checks each key and value by itself, as can be done for one file of several.
@@ -151,6 +218,12 @@ fn check_sections(document: &Document) -> Result<(), InputError> {
         let Some((key, section)) = path.split_last() else { continue };
         let Some((home, _)) = SECTIONS.iter().find(|(_, keys)| keys.contains(key)) else { continue };
         let home = match section {
+            // A unit's name has a dot, which TOML takes for one more level unless it is quoted.
+            ["services", name, ending] if *ending != "feedback" => {
+                let problem = format!("the name needs quotes; write [services.\"{name:.60}.{ending:.60}\"]");
+                return Err(document.error_at(&section.join("."), problem));
+            }
+            ["services", name] if *home == "feedback" => format!("services.\"{name:.60}\".feedback"),
             [] => home.to_string(),
             [section] if section != home && SECTIONS.iter().any(|(name, _)| name == section) => home.to_string(),
             ["policies", ..] if *key == "awake_watts" => home.to_string(),
@@ -164,7 +237,7 @@ fn check_sections(document: &Document) -> Result<(), InputError> {
 
 /// The configuration in `document`, unless it contradicts itself.
 pub fn check(document: &Document) -> Result<Config, InputError> {
-    let config = Config::from(document.parse::<File>()?);
+    let config = config_of(document.parse()?, document)?;
     check_limits(&config.limits, document)?;
     check_profiles(&config, document)?;
     check_power(&config.power, "power.idle_watts", "power.table", document)?;
@@ -195,6 +268,7 @@ fn check_profiles(config: &Config, document: &Document) -> Result<(), InputError
     let exists = |key: &str, name: &str| config.check_profile(name).map_err(|problem| document.error_at(key, problem));
     exists("supply.mains", &config.supply.mains)?;
     exists("supply.battery", &config.supply.battery)?;
+    config.supply.low_battery.iter().try_for_each(|name| exists("supply.low_battery", name))?;
     for (policy, own) in &config.policies {
         own.profiles.keys().try_for_each(|name| exists(&format!("policies.{policy}.profiles.{name}"), name))?;
     }

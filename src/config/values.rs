@@ -61,6 +61,8 @@ pub enum ValueError {
         most = MEGAHERTZ.end()
     )]
     Megahertz(f64),
+    #[error("{0} is out of range; give a whole percentage from 1 to 90, such as 20")]
+    ChargePercent(i64),
     #[error("lists {} twice; keep only one", format_frequency(*.0))]
     RepeatedFrequency(KiloHertz),
     #[error("\"{0:.60}\" cannot name a profile; use up to 64 ASCII letters, digits, - and _, a letter or digit first")]
@@ -152,6 +154,22 @@ impl TryFrom<f64> for Percentile {
             return Ok(Self(percentile));
         }
         Err(ValueError::Percentile(percentile))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "i64")]
+pub struct ChargePercent(pub u8);
+
+impl TryFrom<i64> for ChargePercent {
+    type Error = ValueError;
+
+    fn try_from(percent: i64) -> Result<Self, ValueError> {
+        u8::try_from(percent)
+            .ok()
+            .filter(|it| (1..=90).contains(it))
+            .map(Self)
+            .ok_or(ValueError::ChargePercent(percent))
     }
 }
 

@@ -1,77 +1,57 @@
-//! All that is followed of one CPU.
+//! What is followed of one CPU as a whole, whatever the class of its work.
 
-use super::estimate::{Average, BurstEstimator, Interrupts, RealTime};
-use super::observe::{Activity, BusyPeriods, DryRun, EventReader, Interval, Stretch};
-use super::tuning::Tuning;
+use std::time::Duration;
 
-/// Work that has kept a CPU busy at the top step for this many targets is a long computation or an
-/// overload. No plan shapes it, so it says nothing about one.
-const SATURATED_TARGETS: f64 = 10.0;
-
-/// The conditions under which a CPU ran an interval. Speeds are shares of the domain's top step's.
-#[derive(Clone, Copy, Debug)]
-pub struct Conditions {
-    pub speed: f64,
-    pub is_at_top: bool,
-    /// The speed at which it really ran, if that is known to differ.
-    pub actual_speed: Option<f64>,
-    /// The top step's share of the hardware's top speed.
-    pub top_speed: f64,
-    pub latency: f64,
-    pub tuning: Tuning,
-}
+use super::estimate::{Average, Interrupts, RealTime};
+use super::observe::ProcfsObserver;
+use super::run_queue::Conditions;
+use crate::machine::{ORDINARY, Sample};
 
 #[derive(Clone, Debug, Default)]
 pub struct Cpu {
     pub number: usize,
-    /// Its last interval, unless it is offline.
-    pub activity: Option<Activity>,
-    /// Both count work at the hardware's top speed, so that they outlive a change of limits.
+    /// The seconds for which it really was busy in the last interval, unless it is offline.
+    pub busy: Option<f64>,
+    /// Whether a task was running at the end of it.
+    pub is_running: bool,
+    /// The share of the time that it is busy, and its work in a second at the hardware's top speed.
+    pub busy_share: Average,
     pub load: Average,
     pub interrupts: Interrupts,
-    pub bursts: BurstEstimator,
-    pub busy_periods: BusyPeriods,
-    pub events: EventReader,
     pub real_time: RealTime,
-    /// Seconds since it was busy for a good part of an interval, as one that a migrating task visits is.
-    pub since_visit: f64,
-    /// Seconds of its present busy period that it has spent at the top step.
-    at_top_for: f64,
-    dry_run: DryRun,
+    /// With events, its busy time since their start, and the classes that this was summed over.
+    total_busy: Option<(Duration, usize)>,
 }
 
 impl Cpu {
     pub fn new(number: usize) -> Self {
-        Self { number, since_visit: f64::INFINITY, ..Self::default() }
+        Self { number, ..Self::default() }
     }
 
-    /// Takes in what procfs showed, and returns the busy period that has ended, if one has.
-    pub fn poll(&mut self, interval: Option<Interval>, conditions: &Conditions) -> Option<Stretch> {
-        let &Conditions { speed, actual_speed, latency, tuning, .. } = conditions;
-        let Some(real) = interval else {
-            (self.activity, self.busy_periods) = Default::default();
-            return None;
+    /// Takes in the `wall` seconds before `sample`, or only a baseline.
+    pub fn read(&mut self, sample: &Sample, procfs: &ProcfsObserver, wall: Option<f64>) {
+        let Some(events) = &sample.events else {
+            let (interval, niced) = (procfs.interval(self.number), procfs.niced(self.number));
+            self.busy = interval.map(|it| it.busy + niced.unwrap_or(0.0));
+            self.is_running = niced.is_some() || interval.is_some_and(|it| it.tasks > 0.5);
+            return;
         };
-        let interval = actual_speed.map_or(real, |actual| self.dry_run.at_speed(&real, actual, speed));
-        let keep = (1.0 - interval.wall / tuning.load_memory_secs).max(0.0);
-        let (activity, ended) = self.busy_periods.advance(&interval, speed, keep);
-        self.take_in(Some(activity), speed, conditions);
-        ended.map(|ended| ended.weighed(latency))
+        let now = events.on(self.number).fold((Duration::ZERO, 0), |(busy, count), it| (busy + it.busy, count + 1));
+        let before = self.total_busy.replace(now).filter(|before| now.1 > 0 && before.1 == now.1);
+        self.busy = before.zip(wall).map(|(before, wall)| now.0.saturating_sub(before.0).as_secs_f64().min(wall));
+        self.is_running = events.on(self.number).any(|queue| queue.runnable > 0);
+        let since_real_time = events.of(ORDINARY, self.number).and_then(|now| now.since_real_time);
+        self.real_time.advance(wall.unwrap_or(0.0), since_real_time.map_or(f64::INFINITY, |it| it.as_secs_f64()));
     }
 
-    /// Takes in an interval that ran at `speed`.
-    pub fn take_in(&mut self, activity: Option<Activity>, speed: f64, conditions: &Conditions) {
-        let &Conditions { top_speed, latency, tuning, .. } = conditions;
-        let is_at_top = speed >= 1.0 || (conditions.is_at_top && speed >= conditions.speed);
-        self.activity = activity;
-        let Some(Activity { wall, busy, arrivals, busy_for, .. }) = activity else { return };
-        self.load.add(busy * speed * top_speed, wall, tuning.load_memory_secs);
-        self.bursts.add(arrivals, wall, latency / 2.0, &tuning);
-        self.since_visit = if busy >= wall / 4.0 { 0.0 } else { self.since_visit + wall };
-        self.at_top_for = (self.at_top_for + if is_at_top { wall } else { 0.0 }).min(busy_for);
-    }
-
-    pub fn is_saturated(&self, latency: f64) -> bool {
-        self.activity.is_some() && self.at_top_for > SATURATED_TARGETS * latency
+    /// Learns from the interval that was read.
+    pub fn estimate(&mut self, sample: &Sample, wall: f64, conditions: &Conditions) {
+        let Some(busy) = self.busy else { return };
+        let &Conditions { speed, actual_speed, top_speed, tuning, .. } = conditions;
+        let ticks = sample.cpus.get(self.number).and_then(|counters| counters.ticks);
+        self.interrupts.advance(wall, busy, speed * top_speed, ticks, tuning.load_memory_secs);
+        let work = busy * actual_speed.unwrap_or(speed);
+        self.busy_share.add(work / speed, wall, tuning.load_memory_secs);
+        self.load.add(work * top_speed, wall, tuning.load_memory_secs);
     }
 }

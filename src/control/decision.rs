@@ -17,6 +17,14 @@ pub struct Decision {
 pub enum Reason {
     /// No plan is in force, so the CPU runs fast.
     NoPlan,
+    /// The target has been loosened or the steps have changed, and the new plan is on its way.
+    Replanning,
+    /// The policy is back with its own governor, for a trial.
+    HandedBack,
+    /// A service's own figures leave no time to lose.
+    Feedback,
+    /// Only work without a deadline is running.
+    Background,
     /// Samples are too far apart for the target, so the CPU runs fast.
     TargetTooTight,
     /// A real-time task is at work.
@@ -48,7 +56,13 @@ impl Reason {
     pub fn is_planned(self) -> bool {
         matches!(
             self,
-            Self::Idle | Self::Backlog(_) | Self::Lost(_) | Self::Crowd(_) | Self::Arrivals | Self::Departures
+            Self::Idle
+                | Self::Background
+                | Self::Backlog(_)
+                | Self::Lost(_)
+                | Self::Crowd(_)
+                | Self::Arrivals
+                | Self::Departures
         )
     }
 }
@@ -58,6 +72,10 @@ impl fmt::Display for Reason {
         let ms = |time: &Duration| time.as_secs_f64() * 1e3;
         match self {
             Self::NoPlan => f.write_str("no plan is in force"),
+            Self::Replanning => f.write_str("a new plan is on its way"),
+            Self::HandedBack => f.write_str("its own governor has it for a trial"),
+            Self::Feedback => f.write_str("too many of the service's own requests are late"),
+            Self::Background => f.write_str("only background work is running"),
             Self::TargetTooTight => f.write_str("the target is too tight for the sampling period"),
             Self::RealTime => f.write_str("a real-time task is at work"),
             Self::Sparing => f.write_str("the ceiling is lowered only sparingly"),

@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use super::controller::{Controller, MachineState};
 use super::decision::Decision;
-use super::estimate::Quotas;
+use super::estimate::{Awake, Quotas};
+use super::guard::{Judge, Judgement, Verdict};
 use super::notices::{FirstToTell, Notice};
 use super::observe::{BusyPeriod, Migration, ProcfsObserver, Sampling, Source};
 use super::plan::{PlanReply, PlanRequest};
-use super::report::Report;
+use super::report::{Report, ServiceReport};
 use super::tuning::Tuning;
-use crate::machine::{Domain, Events, Sample, Watch};
+use crate::machine::{Classes, Domain, Events, FIRST_SERVICE, ORDINARY, Sample, Watch};
 use crate::units::{KiloHertz, duration_from_secs};
 
 /// Seconds between readings of `/proc/stat` for the interrupts' time, where nothing else needs it.
@@ -22,11 +23,14 @@ const AT_TOP_STRETCH: f64 = 8.0;
 ///
 /// A driver calls `step` with each sample and applies the decisions, solves each `take_request` elsewhere
 /// and hands the reply to `install`, logs each `take_notice`, then sleeps for `period`.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Governor {
     controllers: Vec<Controller>,
     decisions: Vec<Decision>,
     tuning: Tuning,
+    classes: Classes,
+    /// One for each service.
+    judges: Vec<Judge>,
     /// For each CPU, its domain and its place there.
     places: Vec<Option<(usize, usize)>>,
     procfs: ProcfsObserver,
@@ -34,6 +38,7 @@ pub struct Governor {
     quotas: Quotas,
     sampling: Sampling,
     previous_at: Option<Duration>,
+    last_wall: f64,
     since_ticks: f64,
     dropped_runs: u64,
     first_to_tell: FirstToTell,
@@ -45,7 +50,25 @@ pub struct Governor {
 impl Governor {
     /// Starts with every domain running fast.
     pub fn new(domains: Vec<Domain>, tuning: Tuning) -> Self {
-        let mut governor = Self { tuning, ..Self::default() };
+        let mut governor = Self {
+            controllers: Vec::new(),
+            decisions: Vec::new(),
+            tuning,
+            classes: Classes::default(),
+            judges: Vec::new(),
+            places: Vec::new(),
+            procfs: ProcfsObserver::default(),
+            migration: Migration::default(),
+            quotas: Quotas::default(),
+            sampling: Sampling::new(tuning.samples_per_target),
+            previous_at: None,
+            last_wall: 0.0,
+            since_ticks: 0.0,
+            dropped_runs: 0,
+            first_to_tell: FirstToTell::default(),
+            next_request: 0,
+            next_notice: 0,
+        };
         for domain in domains {
             governor.add(domain);
         }
@@ -54,11 +77,27 @@ impl Governor {
 
     /// Takes on one more domain, and returns its index.
     pub fn add(&mut self, domain: Domain) -> usize {
-        let controller = Controller::new(self.controllers.len(), domain, self.tuning);
+        let mut controller = Controller::new(self.controllers.len(), domain, self.tuning);
+        controller.set_classes(&self.classes);
         self.decisions.push(controller.decision());
         self.controllers.push(controller);
         self.note_places(self.controllers.len() - 1);
         self.controllers.len() - 1
+    }
+
+    /// Tells which classes of work there are from now on.
+    pub fn set_classes(&mut self, classes: &Classes) {
+        if *classes == self.classes {
+            return;
+        }
+        let judge = |(index, service): (usize, &(_, _))| match self.classes.services.get(index) {
+            Some(known) if known == service => self.judges[index].clone(),
+            _ => Judge::new(service.1, self.tuning),
+        };
+        self.judges = classes.services.iter().enumerate().map(judge).collect();
+        self.controllers.iter_mut().for_each(|controller| controller.set_classes(classes));
+        self.procfs.sets_niced_aside = classes.has_niced_background;
+        self.classes.clone_from(classes);
     }
 
     fn note_places(&mut self, index: usize) {
@@ -84,49 +123,60 @@ impl Governor {
         self.controllers.iter_mut().for_each(|controller| controller.observe(sample, &self.procfs, wall));
         self.sampling.source = match (&sample.events, sample.cpus.iter().any(|cpu| cpu.sched.is_some())) {
             (Some(_), _) => Source::Events,
-            (None, true) => Source::Schedstat,
-            (None, false) => Source::Ticks,
+            (None, true) if !self.procfs.has_niced() => Source::Schedstat,
+            (None, _) => Source::Ticks,
         };
         let Some(wall) = wall else { return &self.decisions };
         self.since_ticks = wall + if self.since_ticks >= TICKS_SECS { 0.0 } else { self.since_ticks };
+        self.last_wall = wall;
         let migration = self.add_up_the_machine(sample, wall);
-
-        let (awake, has_events, is_idle) = (self.awake_period(), sample.events.is_some(), self.sampling.is_idle());
-        for index in 0..self.controllers.len() {
-            let delay = self.period_for(&self.controllers[index]).and(awake);
-            let quota = self.quotas.fullest(&sample.quotas, &self.controllers[index].domain.cpus);
-            let machine = MachineState { delay, has_events, is_idle, migration, quota };
-            self.decisions[index] = self.controllers[index].decide(&machine);
+        let machine = MachineState {
+            sampling: &self.sampling,
+            period: self.awake_period(),
+            has_events: sample.events.is_some(),
+            migration,
+            quotas: (&self.quotas, &sample.quotas),
+            awake: self.awake(),
+        };
+        for (decision, controller) in self.decisions.iter_mut().zip(&mut self.controllers) {
+            *decision = controller.decide(&machine);
         }
+        self.judges.iter_mut().for_each(|judge| judge.advance(wall, false));
         (self.next_request, self.next_notice) = (0, 0);
         &self.decisions
     }
 
     fn add_runs(&mut self, events: &Events) {
         for run in &events.runs {
-            if let Some(&Some((domain, place))) = self.places.get(run.cpu) {
-                self.controllers[domain].add_run(run, place);
-            }
+            let Some(&Some((domain, place))) = self.places.get(run.cpu) else { continue };
+            let controller = &mut self.controllers[domain];
+            let counts = controller.add_run(run, place);
+            let judge = run.class.checked_sub(FIRST_SERVICE).and_then(|index| self.judges.get_mut(index));
+            judge.into_iter().filter(|_| !controller.is_handed_back).for_each(|judge| judge.add(counts));
         }
         if std::mem::replace(&mut self.dropped_runs, events.dropped_runs) < events.dropped_runs {
-            self.controllers.iter_mut().for_each(|controller| controller.was_blind = true);
+            self.controllers.iter_mut().flat_map(|it| &mut it.classes).for_each(|class| class.was_blind = true);
+            self.judges.iter_mut().for_each(|judge| judge.advance(0.0, true));
         }
     }
 
     /// Follows what no one domain shows. Returns the busy period of a task that hops between CPUs.
     fn add_up_the_machine(&mut self, sample: &Sample, wall: f64) -> Option<BusyPeriod> {
         let (mut online, mut is_running, mut settled) = (0, false, 0);
-        let (mut busy, mut work, mut busiest) = (0.0, 0.0, 0.0_f64);
+        let (mut busy, mut work, mut niced, mut busiest) = (0.0, 0.0, 0.0, 0.0_f64);
         for controller in &self.controllers {
-            for (cpu, activity) in controller.cpus.iter().filter_map(|cpu| Some((cpu, cpu.activity?))) {
+            for (place, cpu) in controller.cpus.iter().enumerate() {
+                let Some(own_busy) = cpu.busy else { continue };
                 // A dry run's activity is that of the speed which it would have set.
-                let real = self.procfs.interval(cpu.number).filter(|_| sample.events.is_none());
-                let real_busy = real.map_or(activity.busy, |real| real.busy);
+                let ordinary =
+                    controller.classes[ORDINARY].queues[place].activity.filter(|_| !controller.is_handed_back);
                 online += 1;
-                is_running |= activity.tasks >= 1.0;
-                (busy, work) = (busy + real_busy, work + real_busy * controller.speed());
-                busiest = busiest.max(activity.busy);
-                settled += usize::from(activity.busy_for >= self.migration.settled_age().max(wall));
+                is_running |= ordinary.is_some_and(|it| it.tasks >= 1.0);
+                (busy, work) = (busy + own_busy, work + own_busy * controller.speed());
+                niced += self.procfs.niced(cpu.number).unwrap_or(0.0);
+                busiest = busiest.max(own_busy).max(ordinary.map_or(0.0, |it| it.busy));
+                settled +=
+                    usize::from(ordinary.is_some_and(|it| it.busy_for >= self.migration.settled_age().max(wall)));
             }
         }
         self.sampling.cpus = online;
@@ -136,15 +186,29 @@ impl Governor {
             return None;
         }
         let speed = if busy > 0.0 { work / busy } else { 1.0 };
-        self.migration.advance(wall, busy, speed, sample.runnable, self.tuning.migration_drift);
+        self.migration.advance(wall, busy - niced, speed, self.procfs.runnable(), self.tuning.migration_drift);
         self.migration.busy_period(settled)
+    }
+
+    /// As it is, and as it would be at the top steps. It is left out where it costs nothing.
+    fn awake(&self) -> [Awake; 2] {
+        let [mut now, mut at_top] = [Awake::default(); 2];
+        for controller in self.controllers.iter().filter(|controller| controller.domain.awake_watts > 0.0) {
+            for cpu in controller.cpus.iter().filter(|cpu| cpu.busy.is_some()) {
+                now.add(cpu.busy_share.per_sec());
+                at_top.add(cpu.load.per_sec() / controller.top_speed());
+            }
+        }
+        [now, at_top]
     }
 
     /// How long after the last sample the next one is due. Longer on an idle machine, where sampling is
     /// expensive, and with events, which ask for a sample when one is needed.
     pub fn period(&self) -> Duration {
         let (slowest, controllers) = (self.sampling.slowest(), || self.controllers.iter());
-        let is_polled = self.sampling.source != Source::Events || controllers().any(Controller::needs_polling);
+        let is_governing = controllers().any(|controller| !controller.is_handed_back);
+        let is_polled =
+            is_governing && (self.sampling.source != Source::Events || controllers().any(Controller::needs_polling));
         let period = match self.awake_period().filter(|_| is_polled && !self.sampling.is_idle()) {
             // There is no faster step to go to, and every sample takes time from the computation.
             Some(period) if controllers().all(Controller::is_saturated) => (AT_TOP_STRETCH * period).min(slowest),
@@ -157,13 +221,13 @@ impl Governor {
 
     /// With events: the least time from the last sample to one that the kernel asks for.
     pub fn least_period(&self) -> Duration {
-        let served = self.controllers.iter().filter(|controller| self.period_for(controller).is_some());
-        let least = served.map(|controller| self.sampling.affordable(controller.latency_secs())).reduce(f64::min);
+        let served = self.latencies().filter(|&latency| self.sampling.period_for(latency).is_some());
+        let least = served.map(|latency| self.sampling.affordable(latency)).reduce(f64::min);
         duration_from_secs(least.unwrap_or(self.sampling.slowest()))
     }
 
-    /// With events: what the kernel should be told of each governed CPU, once the decisions are written.
-    pub fn watches(&self) -> impl Iterator<Item = (usize, Watch)> {
+    /// With events: what the kernel should be told of each class on each governed CPU, once the decisions are written.
+    pub fn watches(&self) -> impl Iterator<Item = (usize, usize, Watch)> {
         self.controllers.iter().flat_map(Controller::watches)
     }
 
@@ -187,7 +251,22 @@ impl Governor {
         }
     }
 
-    /// Measures the speed of a domain that is held only by a ceiling. To be called between a `step` and its writes.
+    /// Tells whether a domain is back with its own governor, for a trial.
+    pub fn set_handed_back(&mut self, index: usize, is_handed_back: bool) {
+        if let Some(controller) = self.controllers.get_mut(index) {
+            controller.is_handed_back = is_handed_back;
+        }
+    }
+
+    /// Tells the share of its budget that each class may use in a domain.
+    pub fn set_rooms(&mut self, index: usize, rooms: &[f64]) {
+        for class in self.controllers.get_mut(index).into_iter().flat_map(|controller| &mut controller.classes) {
+            class.room = rooms.get(class.class).copied().unwrap_or(1.0);
+        }
+    }
+
+    /// Measures the speed of a domain that is held only by a ceiling, or handed back.
+    /// To be called between a `step` and its writes.
     /// The frequency is only `read` while a task is running there.
     pub fn measure_speed(&mut self, index: usize, read: impl FnOnce() -> Option<KiloHertz>) {
         let controller = &mut self.controllers[index];
@@ -198,7 +277,7 @@ impl Governor {
 
     /// Whether a CPU of a domain was busy at the last sample, and for most of the time before it.
     pub fn is_busy(&self, index: usize) -> bool {
-        self.controllers[index].is_busy()
+        self.controllers[index].is_busy(self.last_wall)
     }
 
     pub fn decision(&self, index: usize) -> Decision {
@@ -210,15 +289,17 @@ impl Governor {
         self.since_ticks >= TICKS_SECS || !(self.sampling.source == Source::Events || self.procfs.is_exact())
     }
 
-    /// The next plan to be solved. A domain has at most one unanswered. Never allocates.
+    /// The next plan to be solved. A class has at most one unanswered in each domain. Never allocates.
     pub fn take_request(&mut self) -> Option<PlanRequest> {
-        next(&mut self.controllers, &mut self.next_request, |controller| controller.planning.take_request())
+        next(&mut self.controllers, &mut self.next_request, |controller| {
+            controller.classes.iter_mut().find_map(|class| class.planning.take_request())
+        })
     }
 
     /// Puts a plan in force from the next sample on. A stale reply is dropped.
     pub fn install(&mut self, reply: PlanReply) {
-        if let Some(controller) = self.controllers.get_mut(reply.domain) {
-            controller.planning.install(reply);
+        if let Some(class) = self.controllers.get_mut(reply.domain).and_then(|it| it.classes.get_mut(reply.class)) {
+            class.planning.install(reply);
         }
     }
 
@@ -230,10 +311,10 @@ impl Governor {
     }
 
     /// Changes a domain's steps, target or rule, keeping what is known of its load and its
-    /// totals. It runs fast until the next plan. Does nothing if nothing changed.
+    /// totals. If the target is stricter, it runs fast until the next plan. Does nothing if nothing changed.
     pub fn reconfigure(&mut self, index: usize, domain: Domain) {
         if let Some(controller) = self.controllers.get_mut(index) {
-            controller.reconfigure(domain, self.tuning);
+            controller.reconfigure(domain);
             self.decisions[index] = controller.decision();
             self.note_places(index);
         }
@@ -249,13 +330,27 @@ impl Governor {
         self.controllers[index].report()
     }
 
-    fn period_for(&self, controller: &Controller) -> Option<f64> {
-        self.sampling.period_for(controller.latency_secs(), self.tuning.samples_per_target)
+    /// One for each service that has a target. Allocates.
+    pub fn service_reports(&self) -> Vec<ServiceReport> {
+        let report = |(index, judge): (usize, &Judge)| {
+            let parts = || self.controllers.iter().map(|controller| &controller.classes[FIRST_SERVICE + index]);
+            let mut judgement = judge.judgement();
+            if parts().any(|part| part.is_saturated()) {
+                judgement = Judgement { verdict: judgement.verdict.max(Some(Verdict::Saturated)), ..judgement };
+            }
+            let (name, load) = (self.classes.services[index].0.clone(), parts().map(|part| part.total_load()).sum());
+            ServiceReport { name, judgement, load }
+        };
+        self.judges.iter().enumerate().map(report).collect()
+    }
+
+    fn latencies(&self) -> impl Iterator<Item = f64> {
+        self.controllers.iter().flat_map(Controller::latencies)
     }
 
     /// The period that the tightest target needs, of those that any period can serve.
     fn awake_period(&self) -> Option<f64> {
-        self.controllers.iter().filter_map(|controller| self.period_for(controller)).reduce(f64::min)
+        self.latencies().filter_map(|latency| self.sampling.period_for(latency)).reduce(f64::min)
     }
 }
 

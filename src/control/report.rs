@@ -1,9 +1,10 @@
 //! What the controller reports of a domain, on request.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::decision::Decision;
-use super::guard::Verdict;
+use super::guard::{Counts, Judgement, Verdict};
 use super::share::Share;
 use crate::config::{Rule, Target};
 use crate::units::KiloHertz;
@@ -13,6 +14,8 @@ use crate::units::KiloHertz;
 pub struct Report {
     pub target: Target,
     pub decision: Decision,
+    /// The service that the decision was made for. The figures of requests and plans are those of ordinary work.
+    pub service: Option<Arc<str>>,
     pub verdict: Verdict,
     /// Work waiting on the most backlogged CPU, as far as it can be inferred. A saturated CPU shows none of it.
     pub backlog: Option<Duration>,
@@ -22,6 +25,8 @@ pub struct Report {
     pub oldest: Duration,
     /// Arriving work as a share of what one CPU does at the top frequency.
     pub load: f64,
+    /// The work of all its CPUs that has no deadline, in the same unit.
+    pub background_load: f64,
     /// Mean work in a request.
     pub job_size: Duration,
     /// Variance of the arriving work over that of a steady Poisson stream: 1 or more.
@@ -38,6 +43,8 @@ pub struct Report {
     pub joules: f64,
     /// What the same work would have cost at the top frequency.
     pub joules_at_top: f64,
+    /// In a dry run, what it cost at the frequencies that were really in force.
+    pub joules_as_run: f64,
     /// Time since the start at each step that has been allowed, ascending.
     pub time_at_step: Vec<(KiloHertz, Duration)>,
     /// Busy time since the start, and how much of it was at a step that the plan chose.
@@ -45,6 +52,26 @@ pub struct Report {
     pub busy_as_planned: Duration,
     /// Plans installed since the start.
     pub plans: u64,
+    pub totals: Totals,
+}
+
+/// One service, over all the domains.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ServiceReport {
+    pub name: Arc<str>,
+    pub judgement: Judgement,
+    /// Its work in a second at the top frequency.
+    pub load: f64,
+}
+
+/// What a domain has really done since the start, under whichever governor.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Totals {
+    pub busy_secs: f64,
+    /// Busy time times frequency.
+    pub megacycles: f64,
+    /// Each request is judged by the target of its class.
+    pub counts: Counts,
 }
 
 impl Report {

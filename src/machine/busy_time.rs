@@ -69,7 +69,7 @@ mod tests {
             let busy = |end| (0..end).filter(|&ms| is_busy(ms)).count() as u64;
             let last_switch = (0..now).rfind(|&ms| !is_busy(ms)).unwrap_or(0);
             let sched = SchedCounters { run_ns: busy(last_switch) * 1_000_000, ..SchedCounters::default() };
-            let ticks = TickCounters { idle: (now - busy(now)) / 10, busy: busy(now) / 10, interrupts: 0, steal: 0 };
+            let ticks = TickCounters { idle: (now - busy(now)) / 10, busy: busy(now) / 10, ..TickCounters::default() };
             CpuCounters { sched: has_schedstat.then_some(sched), ticks: Some(ticks) }
         };
         let mut meter = BusyMeter::new(counters(1000));

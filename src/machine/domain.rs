@@ -55,6 +55,11 @@ impl Domain {
         self.boosted.filter(|_| step == self.full_speed).unwrap_or(step)
     }
 
+    /// The power of one busy CPU at the step nearest to `frequency`.
+    pub fn watts_near(&self, frequency: KiloHertz) -> f64 {
+        self.steps.iter().min_by_key(|step| step.frequency.0.abs_diff(frequency.0)).map_or(0.0, |step| step.watts)
+    }
+
     /// The fastest step that is allowed.
     pub fn top(&self) -> KiloHertz {
         self.steps.last().map_or(self.full_speed, |step| step.frequency)

@@ -3,6 +3,9 @@
 //! A *run* lasts from a task's wake-up to its next sleep. A *request* is one run, or several with short waits between
 //! them. While a request is runnable on a CPU below its top speed it *loses* time: `1 - speed` seconds each second.
 //! Kernel threads and the daemon's own count as busy time, but have no requests.
+//!
+//! Each class of work is followed as if it had the CPUs to itself. The time that it waits for the others shows in its
+//! requests' ages.
 
 use std::time::Duration;
 
@@ -12,18 +15,30 @@ pub const MAX_RUNS: usize = 4096;
 /// One reading of the events. The reader keeps one and overwrites it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Events {
-    /// Indexed by CPU number.
-    pub cpus: Vec<CpuEvents>,
+    /// Every CPU for the first class, then for the next that is in use, and so on.
+    pub queues: Vec<CpuEvents>,
+    pub cpu_count: usize,
     /// The runs that have ended since the last reading.
     pub runs: Vec<Run>,
     /// Runs since the start that should have been reported, and found no room.
     pub dropped_runs: u64,
 }
 
-/// One CPU at the instant of a reading.
+impl Events {
+    pub fn of(&self, class: usize, cpu: usize) -> Option<&CpuEvents> {
+        self.queues.get(class * self.cpu_count + cpu).filter(|_| cpu < self.cpu_count)
+    }
+
+    /// One CPU's queues.
+    pub fn on(&self, cpu: usize) -> impl Iterator<Item = &CpuEvents> {
+        (0..).map_while(move |class| self.of(class, cpu))
+    }
+}
+
+/// One class on one CPU, at the instant of a reading.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct CpuEvents {
-    /// Time since the start with a task other than the idle one, the present task's included.
+    /// Time since the start with such a task, the present one included. Kernel threads count as ordinary.
     pub busy: Duration,
     /// Requests begun here since the start.
     pub arrivals: u64,
@@ -35,7 +50,7 @@ pub struct CpuEvents {
     pub age: Duration,
     /// What that has lost. The busy period counts because its backlog delays the requests that join it.
     pub lost: Duration,
-    /// How long ago a real-time task was last running here, if one ever was.
+    /// How long ago a real-time task was last running here, if one ever was. Only the first class tells.
     pub since_real_time: Option<Duration>,
 }
 
@@ -44,6 +59,7 @@ pub struct CpuEvents {
 pub struct Run {
     /// Where it ended.
     pub cpu: usize,
+    pub class: usize,
     /// Its request when the task last went to sleep. All zero if this run began the request.
     pub before: Progress,
     /// Its request now.
@@ -56,7 +72,8 @@ pub struct Run {
     pub usual_gap: Duration,
     /// Whether the task wakes on a beat, as for frames, so that nothing queues inside it.
     pub is_paced: bool,
-    pub class: Class,
+    /// `SCHED_FIFO`, `SCHED_RR` or `SCHED_DEADLINE`.
+    pub is_real_time: bool,
     /// The kernel's id of the task's cgroup in the unified hierarchy.
     pub cgroup: u64,
     /// How many runs this one stands for. Where there are very many, short ones are sampled.
@@ -76,18 +93,7 @@ pub struct Progress {
     pub work: Duration,
 }
 
-/// A task's scheduling class.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Class {
-    #[default]
-    Normal,
-    /// `SCHED_FIFO`, `SCHED_RR` or `SCHED_DEADLINE`.
-    RealTime,
-    /// `SCHED_IDLE`, or nice 15 or more.
-    Background,
-}
-
-/// What the kernel is told of one CPU after each decision.
+/// What the kernel is told of one class on one CPU after each decision.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Watch {
     /// Its share of the top allowed speed, from now on.
@@ -98,13 +104,16 @@ pub struct Watch {
     pub lost: (Duration, Duration),
     /// ...or [`CpuEvents::runnable`] is outside this one. Both include the first end and leave out the second.
     pub runnable: (u32, u32),
-    /// Whether it is also woken when a real-time task runs there.
+    /// Whether it is also woken when the class has nothing runnable there, and another is running.
+    pub absence: bool,
+    /// Whether it is also woken when a real-time task runs there. Only the first class is asked.
     pub real_time: bool,
 }
 
 impl Watch {
     /// For a CPU at its top speed, which never wakes the daemon.
     pub fn nothing(latency: Duration) -> Self {
-        Self { speed: 1.0, latency, lost: (Duration::ZERO, Duration::MAX), runnable: (0, u32::MAX), real_time: false }
+        let (lost, runnable) = ((Duration::ZERO, Duration::MAX), (0, u32::MAX));
+        Self { speed: 1.0, latency, lost, runnable, absence: false, real_time: false }
     }
 }

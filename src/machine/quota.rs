@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::class::ClassSet;
+
 /// The most groups that one sample tells of. Those nearest to their limits come first.
 pub const MAX_QUOTAS: usize = 16;
 
@@ -15,6 +17,8 @@ pub struct Quota {
     pub period: Duration,
     /// The CPUs that it may run on, ascending. Empty if that is all, or unknown.
     pub cpus: Vec<usize>,
+    /// The classes of the work in it.
+    pub classes: ClassSet,
     /// When the counters were read, on the sample's clock.
     pub at: Duration,
     /// In v1 without a cpuacct group of the same path, only the throttled periods are counted, each as `limit`.

@@ -55,6 +55,8 @@ pub struct TickCounters {
     pub busy: u64,
     /// irq + softirq: the part of `busy` that is no task's.
     pub interrupts: u64,
+    /// The part of `busy` that tasks with a nice value above 0 spent outside the kernel.
+    pub niced: u64,
     /// Time taken by the hypervisor.
     pub steal: u64,
 }

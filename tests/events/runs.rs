@@ -4,6 +4,7 @@
 //!     runs SPEED LOST_MS COMMAND...
 //!
 //! While the command runs, every CPU is said to have that speed, and is watched for a request that has lost that much.
+//! Niced work is kept apart, and the CPUs' figures are those of the rest.
 
 use std::error::Error;
 use std::path::Path;
@@ -11,7 +12,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use fluidfreq::internals::linux::{Support, Urgency, load_events, monotonic, set_urgency};
-use fluidfreq::internals::machine::{Events, Progress, Watch};
+use fluidfreq::internals::machine::{Classes, Events, Progress, Watch};
 use nix::poll::{PollFd, PollFlags, ppoll};
 use serde_json::json;
 
@@ -27,7 +28,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let watch = Watch { speed, lost, ..Watch::nothing(Duration::from_millis(100)) };
     let (_hooks, mut reader) = load_events(&Support::find(Path::new("/sys"), Path::new("/proc"))?)?;
     let (mut events, mut readings) = (reader.blank(), Vec::new());
-    reader.tell(monotonic(), (0..events.cpus.len()).map(|cpu| (cpu, watch)));
+    let classes = Classes { has_niced_background: true, ..Classes::default() };
+    reader.set_classes(monotonic(), &classes);
+    for class in 0..classes.count() {
+        reader.tell(monotonic(), (0..events.cpu_count).map(|cpu| (class, cpu, watch)));
+    }
     let mut child = Command::new(program).args(rest).spawn()?;
     set_urgency(Urgency::AheadOfOrdinary);
     let mut is_over = false;
@@ -47,7 +52,7 @@ fn print(at: Duration, was_woken: bool, events: &Events) {
     let ms = |time: Duration| time.as_micros() as f64 / 1e3;
     let progress =
         |it: Progress| json!({"age": ms(it.age), "lost": ms(it.lost), "slept": ms(it.slept), "work": ms(it.work)});
-    let cpus = events.cpus.iter().map(|it| {
+    let cpus = events.queues[..events.cpu_count].iter().map(|it| {
         json!({
             "busy": ms(it.busy), "arrivals": it.arrivals, "runnable": it.runnable, "busy_for": ms(it.busy_for),
             "age": ms(it.age), "lost": ms(it.lost),
@@ -56,7 +61,7 @@ fn print(at: Duration, was_woken: bool, events: &Events) {
     let runs = events.runs.iter().map(|it| {
         json!({
             "cpu": it.cpu, "before": progress(it.before), "after": progress(it.after), "gap": ms(it.gap),
-            "usual_gap": ms(it.usual_gap), "is_paced": it.is_paced, "class": format!("{:?}", it.class),
+            "usual_gap": ms(it.usual_gap), "is_paced": it.is_paced, "class": it.class, "is_real_time": it.is_real_time,
             "cgroup": it.cgroup, "weight": it.weight,
         })
     });

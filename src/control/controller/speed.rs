@@ -1,7 +1,7 @@
 //! How fast a domain's CPUs run: as decided, or as measured.
 
 use super::Controller;
-use crate::control::cpu::Conditions;
+use crate::control::run_queue::Conditions;
 use crate::units::KiloHertz;
 
 /// Below this share of a lifted ceiling, it is the firmware that makes work slow.
@@ -15,18 +15,21 @@ impl Controller {
 
     /// Whether a task is running. Only then does the frequency that the kernel reports mean anything.
     pub fn is_running(&self) -> bool {
-        self.online().filter_map(|cpu| cpu.activity).any(|it| it.tasks > 0.5)
+        self.cpus.iter().any(|cpu| cpu.is_running)
     }
 
-    /// Whether one has also been running for most of the last interval.
-    pub fn is_busy(&self) -> bool {
-        self.online().filter_map(|cpu| cpu.activity).any(|it| it.tasks > 0.5 && it.busy >= it.wall / 2.0)
+    /// Whether one has also been running for most of the last `wall` seconds.
+    pub fn is_busy(&self, wall: f64) -> bool {
+        self.cpus.iter().any(|cpu| cpu.is_running && cpu.busy.is_some_and(|busy| busy >= wall / 2.0))
     }
 
     /// Takes in a `frequency` that was read after the last decision, and before that was written.
     pub fn add_frequency(&mut self, frequency: KiloHertz) {
+        if self.is_handed_back {
+            return self.under_own_governor.add(frequency);
+        }
         let ceiling = self.steps.speeds()[self.previous_step];
-        let busy = self.online().filter_map(|cpu| cpu.activity).map(|it| it.busy).fold(0.0, f64::max);
+        let busy = self.cpus.iter().filter_map(|cpu| cpu.busy).fold(0.0, f64::max);
         self.speeds.add(self.previous_step, ceiling, self.speed_of(frequency), busy);
     }
 
@@ -37,7 +40,7 @@ impl Controller {
     }
 
     /// The top step's share of the hardware's top speed.
-    pub(super) fn top_speed(&self) -> f64 {
+    pub fn top_speed(&self) -> f64 {
         let top = self.top_frequency();
         top.mhz() / self.domain.speed_of(self.domain.full_speed).max(top).mhz()
     }
@@ -48,9 +51,16 @@ impl Controller {
             is_at_top: self.step == self.steps.top(),
             actual_speed: self.actual_frequency.map(|actual| self.speed_of(actual)),
             top_speed: self.top_speed(),
-            latency: self.latency_secs(),
-            tuning: self.tuning,
+            latency: self.domain.target.latency.as_secs_f64(),
+            tuning: self.tuning.for_target(self.domain.target),
         }
+    }
+
+    /// The frequency at which its busy CPUs really run, as far as that is known.
+    pub(super) fn real_mhz(&self) -> f64 {
+        let decided = self.speed() * self.top_frequency().mhz();
+        let actual = self.actual_frequency.map_or(decided, |actual| self.domain.speed_of(actual).mhz());
+        self.under_own_governor.mhz().filter(|_| self.is_handed_back).unwrap_or(actual)
     }
 
     fn top_frequency(&self) -> KiloHertz {

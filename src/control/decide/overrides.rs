@@ -1,4 +1,4 @@
-//! Everything that can override the plan's step, in the order in which it is tried.
+//! Everything that can override the plan's step.
 
 use rand::rngs::SmallRng;
 
@@ -7,7 +7,7 @@ use crate::control::plan::{Planning, View};
 use crate::queueing::Error;
 use crate::units::duration_from_secs;
 
-/// What one domain's decision rests on.
+/// What one class's wish rests on.
 #[derive(Clone, Copy, Debug)]
 pub struct Situation<'a> {
     pub planning: &'a Planning,
@@ -21,30 +21,42 @@ pub struct Situation<'a> {
     pub is_unwatched: bool,
     /// Whether a quota has held work back for longer than the target.
     pub is_throttled: bool,
-    pub has_real_time: bool,
-    /// Whether a lower step would be worth its write.
-    pub may_lower: bool,
+    /// Whether feedback has taken the whole budget away.
+    pub has_no_room: bool,
+    /// Whether the step in force is still good until the next plan comes.
+    pub may_stay: bool,
+}
+
+/// The step for the next interval, after the classes have asked for `wanted` and `step` has been in force.
+pub fn final_step(
+    wanted: (usize, Reason),
+    step: usize,
+    top: usize,
+    has_real_time: bool,
+    may_lower: bool,
+) -> (usize, Reason) {
+    match wanted {
+        _ if has_real_time => (top, Reason::RealTime),
+        (lower, _) if lower < step && !may_lower => (step, Reason::Sparing),
+        wanted => wanted,
+    }
 }
 
 impl Situation<'_> {
-    /// The step for the next interval. [`Reason::is_planned`] tells whether it is the plan's.
-    pub fn choose_step(&self, rng: &mut SmallRng) -> (usize, Reason) {
-        match self.wanted_step(rng) {
-            (step, _) if step < self.step && !self.may_lower => (self.step, Reason::Sparing),
-            wanted => wanted,
-        }
-    }
-
-    fn wanted_step(&self, rng: &mut SmallRng) -> (usize, Reason) {
-        if self.has_real_time {
-            return (self.top, Reason::RealTime);
-        }
+    /// The step that the class asks for. [`Reason::is_planned`] tells whether it is the plan's.
+    pub fn wanted_step(&self, rng: &mut SmallRng) -> (usize, Reason) {
         if self.is_too_tight {
             return (self.top, Reason::TargetTooTight);
         }
+        if self.has_no_room {
+            return (self.top, Reason::Feedback);
+        }
         let Some(plan) = self.planning.plan() else {
-            let is_overloaded = matches!(self.planning.failure(), Some(Error::Unstable { .. }));
-            return (self.top, if is_overloaded { Reason::Saturated } else { Reason::NoPlan });
+            return match self.planning.failure() {
+                Some(Error::Unstable { .. }) => (self.top, Reason::Saturated),
+                None if self.may_stay => (self.step, Reason::Replanning),
+                _ => (self.top, Reason::NoPlan),
+            };
         };
         let (step, reason) = plan.step(&self.view, self.step, rng);
         if step < self.top && self.is_throttled {

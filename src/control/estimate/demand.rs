@@ -68,6 +68,17 @@ impl Curve {
         last - scale * count.max(f64::MIN_POSITIVE).ln()
     }
 
+    /// The same counts, with time in units that are `factor` times as long.
+    fn in_units_of(&self, factor: f64) -> Self {
+        Self(std::array::from_fn(|index| {
+            let time = EDGE[index] * factor;
+            let below = EDGE.partition_point(|&edge| edge <= time) - 1;
+            let count = |index: usize| self.0.get(index).copied().unwrap_or(0.0);
+            let part = EDGE.get(below + 1).map_or(0.0, |next| (time - EDGE[below]) / (next - EDGE[below]));
+            count(below) + part as f32 * (count(below + 1) - count(below))
+        }))
+    }
+
     /// The time that they all spent between `from` and `to`.
     pub fn time_between(&self, from: f64, to: f64) -> f64 {
         let part = |(index, pair): (usize, &[f32])| {
@@ -124,6 +135,14 @@ impl Demand {
         }))
     }
 
+    /// Keeps what has been seen, for a target that is `factor` times as long against the same requests.
+    pub fn retarget(&mut self, factor: f64) {
+        let Self { surely, possibly, served, before_cycle, squares, .. } = self;
+        for curve in [surely, possibly, served, before_cycle, squares] {
+            *curve = curve.in_units_of(factor);
+        }
+    }
+
     /// Lets the share `keep` of what has been seen remain.
     pub fn fade(&mut self, keep: f64) {
         self.requests *= keep;
@@ -153,6 +172,10 @@ mod tests {
         assert_relative_eq!(demand.surely.time_passed_by(100.0), 0.72, epsilon = 0.002);
         assert_eq!((demand.surely, demand.surely.at_target()), (demand.possibly, 0.0));
         assert_relative_eq!(demand.served.time_between(0.0, 2.0), 400.0, max_relative = 0.01);
+        for (factor, quantile) in [(3.0, 0.24), (0.5, 0.48)] {
+            demand.retarget(factor);
+            assert_relative_eq!(demand.surely.time_passed_by(100.0), quantile, epsilon = 0.005);
+        }
     }
 
     #[test]

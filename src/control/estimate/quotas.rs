@@ -74,10 +74,12 @@ impl Quotas {
         });
     }
 
-    /// The fullest of the same sample's `quotas` that may use any of `cpus`.
-    pub fn fullest(&self, quotas: &[Quota], cpus: &[usize]) -> Option<QuotaLoad> {
-        let may_use =
-            |quota: &Quota| quota.cpus.is_empty() || cpus.iter().any(|cpu| quota.cpus.binary_search(cpu).is_ok());
+    /// The fullest of the same sample's `quotas` that binds a `class` of work on any of `cpus`.
+    pub fn fullest(&self, quotas: &[Quota], class: usize, cpus: &[usize]) -> Option<QuotaLoad> {
+        let may_use = |quota: &Quota| {
+            quota.classes.contains(class)
+                && (quota.cpus.is_empty() || cpus.iter().any(|cpu| quota.cpus.binary_search(cpu).is_ok()))
+        };
         let loads = quotas.iter().zip(self.groups.iter().flatten()).filter(|(quota, _)| may_use(quota)).map(
             |(quota, group)| {
                 let period = quota.period.as_secs_f64();
@@ -112,12 +114,13 @@ mod tests {
             group[0].throttled_periods = period.saturating_sub(26);
             quotas.advance(&group, 0.08, 0.04, 1.0);
         }
-        let found = quotas.fullest(&group, &[1, 2]).unwrap();
+        let found = quotas.fullest(&group, 0, &[1, 2]).unwrap();
         approx::assert_relative_eq!(
             &[found.cpus, found.load, found.throttled_for][..],
             &[0.5, 0.2, 0.3][..],
             epsilon = 1e-9
         );
-        assert_eq!(quotas.fullest(&group, &[0, 1]), None);
+        assert_eq!(quotas.fullest(&group, 0, &[0, 1]), None);
+        assert_eq!(quotas.fullest(&group, 2, &[1, 2]), None, "another class");
     }
 }

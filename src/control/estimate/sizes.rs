@@ -80,6 +80,16 @@ impl SizeEstimator {
         }
     }
 
+    /// Keeps what has been seen, for a top step at which work takes `factor` times as long.
+    pub fn stretch(&mut self, factor: f64) {
+        let Self { work, served, hidden, offered, squares, surplus_squares, surplus_cubes, .. } = self;
+        for (sum, power) in
+            [(work, 1), (served, 1), (hidden, 1), (offered, 2), (squares, 2), (surplus_squares, 2), (surplus_cubes, 3)]
+        {
+            *sum *= factor.powi(power);
+        }
+    }
+
     /// The mean work in a request.
     pub fn mean(&self) -> f64 {
         (self.work / self.requests.max(f64::MIN_POSITIVE)).clamp(LEAST_SIZE, 1e3)

@@ -4,22 +4,22 @@
 //! apart, only the length of the whole stretch is known, which bounds their lateness from above. "Held" needs the
 //! upper count to be low, and "missed" needs the lower count to be high.
 
+use super::counts::Counts;
 use super::verdict::Verdict;
-use crate::control::observe::{Mark, Stretch};
 use crate::control::share::{CYCLE_TARGETS, PROMISE, Share};
 use crate::queueing::regenerative::Ratio;
 
-/// Requests, and how many of them were late.
-#[derive(Clone, Copy, Debug, Default)]
-struct Counts {
-    requests: f64,
-    surely: f64,
-    possibly: f64,
-    /// Those that would surely have been late without any time lost.
-    at_top: f64,
+/// A percentile is known to a fifth once this many requests lie beyond it. Requests are remembered for longer, up
+/// to this many times the usual, where it takes longer to see that many.
+const TAIL_REQUESTS: f64 = 25.0;
+const LONGEST_MEMORY: f64 = 10.0;
+
+/// The share of the past that remains after so many `requests` in so many `memories` of time.
+pub fn fading(requests: f64, allowed: f64, memories: f64) -> f64 {
+    (-(requests * allowed / TAIL_REQUESTS).clamp(memories / LONGEST_MEMORY, memories)).exp()
 }
 
-/// Judges one domain.
+/// Judges one stream of requests.
 #[derive(Clone, Debug)]
 pub struct Guard {
     latency: f64,
@@ -32,6 +32,8 @@ pub struct Guard {
     /// Requests and seconds since a cycle last had more late than the target allows.
     calm: (f64, f64),
     verdict: Verdict,
+    /// The late share at the top step, where that has been tried. It then counts in place of what the requests show.
+    pub tried_at_top: Option<Share>,
 }
 
 impl Guard {
@@ -39,16 +41,22 @@ impl Guard {
     pub fn new(latency: f64, allowed: f64) -> Self {
         let [surely, possibly, at_top] = [Ratio::new(); 3];
         let (cycle, cycle_secs, calm) = Default::default();
-        Self { latency, allowed, cycle, cycle_secs, surely, possibly, at_top, calm, verdict: Verdict::Learning }
+        Self {
+            latency,
+            allowed,
+            cycle,
+            cycle_secs,
+            surely,
+            possibly,
+            at_top,
+            calm,
+            verdict: Verdict::Learning,
+            tried_at_top: None,
+        }
     }
 
-    pub fn add(&mut self, stretch: &Stretch) {
-        self.cycle.requests += stretch.requests();
-        if stretch.after.age > self.latency {
-            self.cycle.surely += stretch.surely_over(self.latency, |it| it.age);
-            self.cycle.possibly += stretch.possibly_over(self.latency, |it| it.age);
-            self.cycle.at_top += stretch.surely_over(self.latency, Mark::demand);
-        }
+    pub fn add(&mut self, counts: Counts) {
+        self.cycle += counts;
     }
 
     /// Lets `wall` seconds pass, which leave the share `keep` of what has been seen. If requests may have been
@@ -93,7 +101,8 @@ impl Guard {
     }
 
     fn judge(&self) -> Option<Verdict> {
-        let (late, possibly, at_top) = (self.late()?, Share::of(&self.possibly)?, Share::of(&self.at_top)?);
+        let (late, possibly) = (self.late()?, Share::of(&self.possibly)?);
+        let at_top = self.tried_at_top.or_else(|| Share::of(&self.at_top))?;
         let tolerated = self.allowed.max(PROMISE * at_top.value);
         // A verdict is entered on proof and left on the estimate, so that it does not flap.
         let least = |verdict, share: Share| if self.verdict == verdict { share.value } else { share.low };
@@ -112,6 +121,7 @@ impl Guard {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::control::observe::{Mark, Stretch};
 
     /// The guard after 200 cycles of 100 requests, in every other of which `late` of them take 150 ms.
     fn after(late: u32, lost: f64, hidden_per_sec: f64, is_blind: bool) -> Guard {
@@ -120,7 +130,7 @@ mod tests {
             for request in 0..100 {
                 let (age, lost) = if cycle % 2 == 0 && request < late { (0.15, lost) } else { (0.001, 0.0) };
                 let after = Mark { age, lost, slept: 0.0, work: age - lost };
-                guard.add(&Stretch { after, hidden_per_sec, weight: 1.0, ..Stretch::default() });
+                guard.add(Counts::of(&Stretch { after, hidden_per_sec, weight: 1.0, ..Stretch::default() }, 0.1));
             }
             guard.advance(0.31, 0.99, is_blind);
         }

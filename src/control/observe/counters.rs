@@ -259,7 +259,7 @@ mod tests {
         let mut reader = Reader::default();
         let busy: f64 = (0..=1000)
             .filter_map(|k| {
-                let ticks = Some(TickCounters { idle: k * 77 / 100, busy: 0, interrupts: 0, steal: k * 11 / 100 });
+                let ticks = Some(TickCounters { idle: k * 77 / 100, steal: k * 11 / 100, ..TickCounters::default() });
                 reader.read(&CpuCounters { sched: None, ticks }, Some(0.011), false, 0)
             })
             .map(|interval| interval.busy)

@@ -7,6 +7,7 @@ mod dry_run;
 mod events;
 mod interval;
 mod migration;
+mod niced;
 mod procfs;
 mod sampling;
 
@@ -17,4 +18,4 @@ pub use events::EventReader;
 pub use interval::Interval;
 pub use migration::Migration;
 pub use procfs::ProcfsObserver;
-pub use sampling::{IDLE_PERIOD_SECS, SCHEDULER_TICK_SECS, Sampling, Source};
+pub use sampling::{IDLE_PERIOD_SECS, IDLE_SHARE, SCHEDULER_TICK_SECS, Sampling, Source};

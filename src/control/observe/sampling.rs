@@ -18,7 +18,7 @@ const GREATEST_COST: f64 = 0.1;
 /// With fewer samples than this in a target, a CPU could not be sped up in time.
 const FEWEST_SAMPLES: f64 = 2.5;
 /// A machine whose busiest CPU is busy for less than this share of the time is idle...
-const IDLE_SHARE: f64 = 0.03;
+pub const IDLE_SHARE: f64 = 0.03;
 /// ...unless it is busy for this many seconds more than that at a stretch...
 const IDLE_SLACK_SECS: f64 = 0.015;
 /// ...and it is sampled rarely after this many seconds of idleness.
@@ -37,6 +37,7 @@ pub enum Source {
 /// Sets the sampling period for the whole machine.
 #[derive(Clone, Debug, Default)]
 pub struct Sampling {
+    samples_per_target: f64,
     pub source: Source,
     pub cpus: usize,
     /// CPU seconds that a sample takes.
@@ -50,6 +51,10 @@ pub struct Sampling {
 }
 
 impl Sampling {
+    pub fn new(samples_per_target: f64) -> Self {
+        Self { samples_per_target, ..Self::default() }
+    }
+
     pub fn set_cost(&mut self, seconds: f64) {
         // One measurement may have caught an interrupt or a cold cache.
         self.cost =
@@ -71,11 +76,11 @@ impl Sampling {
 
     /// The seconds between polls that a target of `latency` seconds gets, or `None` if the most that can
     /// be had is too few. With events, the longest that a threshold takes to be acted on.
-    pub fn period_for(&self, latency: f64, samples_per_target: f64) -> Option<f64> {
+    pub fn period_for(&self, latency: f64) -> Option<f64> {
         let wanted = match self.source {
             Source::Events => SCHEDULER_TICK_SECS,
-            Source::Schedstat => SCHEDULER_TICK_SECS.max(latency / samples_per_target),
-            Source::Ticks => TICK.as_secs_f64().max(latency / samples_per_target),
+            Source::Schedstat => SCHEDULER_TICK_SECS.max(latency / self.samples_per_target),
+            Source::Ticks => TICK.as_secs_f64().max(latency / self.samples_per_target),
         };
         let period = wanted.min(IDLE_PERIOD_SECS).max(self.affordable(latency));
         (latency >= FEWEST_SAMPLES * period).then_some(period)
@@ -108,23 +113,23 @@ mod tests {
     use super::*;
 
     fn costing(micros: f64, cpus: usize) -> Sampling {
-        let mut sampling = Sampling { cpus, ..Sampling::default() };
+        let mut sampling = Sampling { cpus, ..Sampling::new(10.0) };
         sampling.set_cost(micros * 1e-6);
         sampling
     }
 
     #[test]
     fn the_period_follows_the_target_and_stretches_with_the_cost() {
-        assert_eq!(costing(25.0, 1).period_for(0.1, 10.0), Some(0.01));
-        assert_eq!(costing(25.0, 1).period_for(0.3, 10.0), Some(0.03));
-        assert!(costing(1000.0, 256).period_for(0.1, 10.0).is_some_and(|period| (0.014..0.016).contains(&period)));
-        assert_eq!(costing(2000.0, 4).period_for(0.1, 10.0), Some(0.025));
+        assert_eq!(costing(25.0, 1).period_for(0.1), Some(0.01));
+        assert_eq!(costing(25.0, 1).period_for(0.3), Some(0.03));
+        assert!(costing(1000.0, 256).period_for(0.1).is_some_and(|period| (0.014..0.016).contains(&period)));
+        assert_eq!(costing(2000.0, 4).period_for(0.1), Some(0.025));
     }
 
     #[test]
     fn a_target_that_gets_too_few_samples_gets_no_period() {
-        assert_eq!(costing(25.0, 1).period_for(0.005, 10.0), None);
-        assert_eq!(costing(5000.0, 256).period_for(0.1, 10.0), None);
+        assert_eq!(costing(25.0, 1).period_for(0.005), None);
+        assert_eq!(costing(5000.0, 256).period_for(0.1), None);
     }
 
     #[test]

@@ -37,7 +37,8 @@ impl Budget {
         let (lost, late) = if found.0 > most.0 { most } else { found };
         let for_interrupts = problem.steps.at_least(problem.interrupt_load / problem.tuning.interrupt_share);
         let for_quota = problem.quota.map_or(Ok(0), |quota| slowest_within(quota, problem))?;
-        Ok(Self { lost, late, slowest_step: for_interrupts.max(for_quota) })
+        let slowest_step = problem.steps.cheapest().max(for_interrupts).max(for_quota);
+        Ok(Self { lost: problem.room * lost, late, slowest_step })
     }
 }
 

@@ -51,6 +51,16 @@ impl EfficientSteps {
         }
     }
 
+    /// The same steps, where being busy costs `watts` more at each.
+    pub fn with_surcharge(self, watts: f64) -> Self {
+        Self { watts: self.watts.map(|own| own + watts), ..self }
+    }
+
+    /// The step that does the most work for a joule. It is the first, unless there is a surcharge.
+    pub fn cheapest(&self) -> usize {
+        (0..self.top()).find(|&step| self.joules_per_work(step) <= self.joules_per_work(step + 1)).unwrap_or(self.top())
+    }
+
     /// The index of the top step.
     pub fn top(&self) -> usize {
         self.len - 1

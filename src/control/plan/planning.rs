@@ -17,6 +17,9 @@ struct Basis {
     speeds: [f64; 4],
     /// Times, as shares of the target.
     times: [f64; 4],
+    /// Any change in these counts.
+    room: f64,
+    cheapest_step: usize,
     /// Requests seen since the start, and how many of them were still remembered.
     seen: f64,
     remembered: f64,
@@ -34,6 +37,8 @@ impl Basis {
                 problem.quota.map_or(0.0, |it| it.load / it.cpus),
             ],
             times: [most, least, problem.sizes.residual(), problem.delay].map(|time| time / latency),
+            room: problem.room,
+            cheapest_step: problem.steps.cheapest(),
             seen,
             remembered: demand.requests,
         }
@@ -43,11 +48,12 @@ impl Basis {
     fn has_moved_from(&self, old: &Self, change: f64) -> bool {
         let differs = |(old, new): (&f64, &f64)| (new - old).abs() > change * (old.min(*new) / 2.0).max(0.15);
         old.speeds.iter().zip(&self.speeds).chain(old.times.iter().zip(&self.times)).any(differs)
+            || (self.room, self.cheapest_step) != (old.room, old.cheapest_step)
             || self.seen - old.seen > (change * old.remembered).max(1.0)
     }
 }
 
-/// One domain's plan, and its traffic with the planner.
+/// One class's plan, and its traffic with the planner.
 #[derive(Clone, Debug, Default)]
 pub struct Planning {
     /// The last answer.
@@ -81,13 +87,20 @@ impl Planning {
 
     /// Asks for a plan if `problem`, `elapsed` seconds after the last, differs enough from the one that was
     /// solved. `seen` counts the requests since the start.
-    pub fn consider(&mut self, domain: usize, rule: Rule, problem: &Problem, seen: f64, elapsed: f64) {
+    pub fn consider(
+        &mut self,
+        (domain, class): (usize, usize),
+        rule: Rule,
+        problem: &Problem,
+        seen: f64,
+        elapsed: f64,
+    ) {
         self.since_asked += elapsed;
         let basis = Basis::of(problem, seen);
         let has_moved = self.asked.is_none_or(|old| basis.has_moved_from(&old, problem.tuning.replan_change));
         let retry = self.failure().is_some() && self.since_asked > RETRY_SECS;
         if !self.is_waiting && (has_moved || retry) {
-            self.request = Some(PlanRequest { domain, generation: self.generation, rule, problem: *problem });
+            self.request = Some(PlanRequest { domain, class, generation: self.generation, rule, problem: *problem });
             (self.asked, self.since_asked, self.is_waiting) = (Some(basis), 0.0, true);
         }
     }

@@ -7,10 +7,13 @@ use crate::control::tuning::Tuning;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Problem {
+    /// With what it costs to keep the machine awake.
     pub steps: EfficientSteps,
     pub latency: f64,
     /// The share of requests that may be late.
     pub allowed: f64,
+    /// The share of the budget that may be used. A service's own figures can show that less is to spare.
+    pub room: f64,
     /// The work arriving each second at the domain's busiest CPU, and the most that interrupts bring any.
     pub load: f64,
     pub interrupt_load: f64,

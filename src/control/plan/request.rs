@@ -9,6 +9,7 @@ use crate::queueing::Result;
 #[derive(Clone, Debug)]
 pub struct PlanRequest {
     pub(super) domain: usize,
+    pub(super) class: usize,
     /// Tells a reply from one that was asked for before a reconfiguration.
     pub(super) generation: u64,
     pub(super) rule: Rule,
@@ -19,6 +20,7 @@ pub struct PlanRequest {
 #[derive(Clone, Debug)]
 pub struct PlanReply {
     pub domain: usize,
+    pub class: usize,
     pub(super) generation: u64,
     pub(super) plan: Result<Plan>,
 }
@@ -26,6 +28,7 @@ pub struct PlanReply {
 impl PlanRequest {
     /// Finds the cheapest plan that holds the target. A failure is a reply too.
     pub fn solve(&self) -> PlanReply {
-        PlanReply { domain: self.domain, generation: self.generation, plan: Plan::solve(self.rule, &self.problem) }
+        let Self { domain, class, generation, .. } = *self;
+        PlanReply { domain, class, generation, plan: Plan::solve(self.rule, &self.problem) }
     }
 }

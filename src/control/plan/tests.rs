@@ -35,6 +35,7 @@ fn problem(load: f64, size: f64, latency: f64, steps: u32) -> Problem {
         steps: EfficientSteps::of(&domain),
         latency,
         allowed: 0.01,
+        room: 1.0,
         load,
         interrupt_load: 0.0,
         busy_cpus: 1.0,

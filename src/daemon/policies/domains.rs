@@ -71,9 +71,7 @@ fn domain_of(members: &[&GovernedPolicy], cpus: Vec<usize>, config: &Config, pro
     let names: Vec<_> = members.iter().map(|member| member.policy.name.as_str()).collect();
     // The clock follows the member that may run fastest, and has to serve the strictest target.
     let lead = members.iter().rev().max_by_key(|member| member.limits.max)?;
-    let stricter =
-        |a: Target, b: Target| Target { latency: a.latency.min(b.latency), percentile: a.percentile.max(b.percentile) };
-    let target = names.iter().map(|name| config.target_for(name, profile)).reduce(stricter)?;
+    let target = names.iter().map(|name| config.target_for(name, profile)).reduce(Target::stricter)?;
     let limits = lead.limits.narrowed(members.iter().map(|member| member.limits.min).max(), None);
     Some(GovernedDomain {
         label: Note::subject_of(&names).into(),

@@ -170,7 +170,7 @@ fn busy_time(sample: &Sample) -> Duration {
         (None, ticks) => Duration::from_millis(ticks.map_or(0, |it| it.busy.saturating_mul(TICK.as_millis() as u64))),
     };
     match &sample.events {
-        Some(events) => events.cpus.iter().map(|cpu| cpu.busy).fold(Duration::ZERO, Duration::saturating_add),
+        Some(events) => events.queues.iter().map(|cpu| cpu.busy).fold(Duration::ZERO, Duration::saturating_add),
         None => sample.cpus.iter().map(of_procfs).fold(Duration::ZERO, Duration::saturating_add),
     }
 }
@@ -203,7 +203,8 @@ mod tests {
                 expected
             );
             let events = |ms| Events {
-                cpus: vec![CpuEvents { busy: busy(ms), ..CpuEvents::default() }],
+                queues: vec![CpuEvents { busy: busy(ms), ..CpuEvents::default() }],
+                cpu_count: 1,
                 runs: (0..100).map(|cgroup| Run { cgroup, ..Run::default() }).collect(),
                 dropped_runs: 0,
             };

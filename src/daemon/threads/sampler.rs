@@ -9,7 +9,7 @@ use super::mailbox::Returned;
 use super::pacing::{LONGEST_SLEEP, Pace};
 use super::quotas::QuotaFeed;
 use super::shared::{ObserverChange, Shared};
-use crate::control::{Decision, Governor, PlanRequest, Reason};
+use crate::control::{Decision, Governor, PlanRequest, Reason, Tuning};
 use crate::daemon::policies::GovernedDomain;
 use crate::linux::{
     Continuity, EventReader, FileError, Note, ProcReader, Urgency, confine, monotonic, set_urgency, thread_cpu_time,
@@ -64,7 +64,7 @@ impl Sampler {
         Self {
             reader,
             events: None,
-            governor: Governor::default(),
+            governor: Governor::new(Vec::new(), Tuning::default()),
             quotas: QuotaFeed::default(),
             domains: Vec::new(),
             logged: Vec::new(),
@@ -210,7 +210,7 @@ impl Sampler {
             return Pace::fixed(self.governor.period());
         };
         let mut pace = Pace { least: self.governor.least_period(), most: self.governor.period() };
-        if events.cpus.iter().all(|cpu| cpu.runnable == 0) {
+        if events.queues.iter().all(|cpu| cpu.runnable == 0) {
             pace = pace.resting();
         }
         if !reader.has_ticks() {

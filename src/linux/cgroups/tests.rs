@@ -100,7 +100,17 @@ impl Sysfs {
 
 fn expected(id: u64, used_ms: u64) -> Quota {
     let (limit, period, cpus, at) = (ms(50), ms(100), vec![1, 2], NOW.get());
-    Quota { id, limit, period, cpus, at, used: ms(used_ms), throttled_periods: 3, throttled: ms(21) }
+    Quota {
+        id,
+        limit,
+        period,
+        cpus,
+        at,
+        used: ms(used_ms),
+        throttled_periods: 3,
+        throttled: ms(21),
+        ..Quota::default()
+    }
 }
 
 #[test]

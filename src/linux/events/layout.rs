@@ -5,6 +5,8 @@ use std::time::Duration;
 
 pub const RATE_BITS: u32 = 16;
 pub const GENERATION_BITS: u32 = 31;
+pub const RUN_IS_PACED: u8 = 1;
+pub const RUN_IS_REAL_TIME: u8 = 2;
 
 /// A type that the kernel may write to at any moment.
 ///
@@ -22,7 +24,11 @@ pub struct Control {
     pub dropped_runs: AtomicU64,
     pub upheavals: AtomicU64,
     pub introduced_at: AtomicU64,
-    daemon_tgid: [AtomicU32; 2],
+    daemon_tgid: AtomicU32,
+    pub cpu_count: AtomicU32,
+    pub classes: AtomicU32,
+    pub has_niced_background: AtomicU32,
+    pub groups_version: AtomicU64,
 }
 
 // SAFETY: all its fields are atomic.
@@ -45,7 +51,7 @@ pub struct Slot {
     pub generation: AtomicU32,
 }
 
-/// `struct cpu`. The daemon's part and the kernel's each have their own cache lines.
+/// `struct cpu`: one class on one CPU. The daemon's part and the kernel's each have their own cache lines.
 #[derive(Debug, Default)]
 #[repr(C)]
 pub struct SharedCpu {
@@ -57,7 +63,8 @@ pub struct SharedCpu {
     pub runnable_from: AtomicU32,
     pub runnable_until: AtomicU32,
     pub wakes_for_real_time: AtomicU64,
-    unused: [AtomicU64; 4],
+    pub wakes_for_absence: AtomicU64,
+    unused: [AtomicU64; 3],
 
     pub busy: AtomicU64,
     pub arrivals: AtomicU64,
@@ -71,7 +78,8 @@ pub struct SharedCpu {
     pub slots: [Slot; 8],
     pub lost_at_runnable: AtomicU64,
     pub real_time_at: AtomicU64,
-    padding: [AtomicU64; 6],
+    running_class: AtomicU64,
+    padding: [AtomicU64; 5],
 }
 
 // SAFETY: all its fields are atomic, or made of atomic ones.
@@ -90,7 +98,7 @@ pub struct RawRun {
     pub weight: u32,
     pub cpu: u16,
     pub class: u8,
-    pub is_paced: u8,
+    pub flags: u8,
 }
 
 impl RawRun {
@@ -100,7 +108,7 @@ impl RawRun {
     }
 }
 
-const _: () = assert!(size_of::<Control>() == 56 && size_of::<SharedCpu>() == 448 && size_of::<RawRun>() == 104);
+const _: () = assert!(size_of::<Control>() == 72 && size_of::<SharedCpu>() == 448 && size_of::<RawRun>() == 104);
 
 /// As the program counts time. Anything too long becomes its end of time.
 pub fn nanos(time: Duration) -> u64 {

@@ -9,13 +9,14 @@ use aya::programs::tp_btf::BtfTracePointLink;
 use aya::programs::{BtfTracePoint, RawTracePoint};
 use aya::{Btf, Ebpf, EbpfLoader, Endianness, RawTracePointRunOptions, TestRun, VerifierLogLevel};
 
+use super::groups::GroupTable;
 use super::layout::{Control, Shared, SharedCpu, nanos};
 use super::mapping::Mapping;
 use super::reader::EventReader;
 use super::support::{NoEvents, Support};
 use crate::config::Target;
 use crate::linux::time::monotonic;
-use crate::machine::Watch;
+use crate::machine::{MAX_CLASSES, Watch};
 
 static OBJECT: &[u8] = aya::include_bytes_aligned!("bpf/observer.o");
 
@@ -41,6 +42,7 @@ const CLOCK_TOLERANCE: Duration = Duration::from_micros(100);
 #[derive(Debug)]
 pub struct Hooks {
     _links: Vec<BtfTracePointLink>,
+    pub groups: GroupTable,
 }
 
 /// Takes a fraction of a second, and some tens of megabytes that it then gives back.
@@ -56,18 +58,20 @@ fn load(support: &Support) -> Result<(Hooks, EventReader), NoEvents> {
     loader.btf(None);
     let btf = Btf::parse_file(&support.btf, Endianness::default()).map_err(refused("reading the kernel's BTF"))?;
     let mut object = (loader.btf(Some(&btf)).allow_unsupported_maps().verifier_log_level(VerifierLogLevel::DEBUG))
-        .map_max_entries("cpus", cpu_count as u32)
+        .map_max_entries("cpus", (MAX_CLASSES * cpu_count) as u32)
         .map_max_entries("runs", ring_bytes as u32)
         .map_max_entries("wakeups", rustix::param::page_size() as u32)
         .load(OBJECT)
         .map_err(refused("making its maps"))?;
 
     let control: Mapping<Control> = array(&object, "controls", 1)?;
-    let cpus: Mapping<SharedCpu> = array(&object, "cpus", cpu_count)?;
+    let cpus: Mapping<SharedCpu> = array(&object, "cpus", MAX_CLASSES * cpu_count)?;
+    control[0].cpu_count.store(cpu_count as u32, Relaxed);
+    control[0].classes.store(1, Relaxed);
     control[0].quiet_until.store(nanos(Duration::MAX), Relaxed);
     control[0].backlog_bytes.store(ring_bytes as u64 / 2, Relaxed);
     let unwatched = Watch::nothing(Target::default().latency);
-    cpus.iter().for_each(|cpu| cpu.tell(Duration::ZERO, &unwatched));
+    cpus[..cpu_count].iter().for_each(|cpu| cpu.tell(Duration::ZERO, &unwatched));
     introduce(&mut object, &control[0])?;
 
     let tracepoints = TRACEPOINTS.into_iter().chain((!support.has_ticks).then_some("sched_waking"));
@@ -78,7 +82,9 @@ fn load(support: &Support) -> Result<(Hooks, EventReader), NoEvents> {
         let _ = visit.test_run(RawTracePointRunOptions { cpu: Some(cpu), ..RawTracePointRunOptions::new() });
     }
     let rings = (ring(&mut object, "runs")?, ring(&mut object, "wakeups")?);
-    Ok((Hooks { _links: links }, EventReader::new((control, cpus), rings, support.has_ticks, monotonic())))
+    let groups = object.take_map("groups").ok_or_else(|| missing("groups"))?.try_into().map_err(refused("groups"))?;
+    let groups = GroupTable::new(groups, array(&object, "controls", 1)?);
+    Ok((Hooks { _links: links, groups }, EventReader::new((control, cpus), rings, support.has_ticks, monotonic())))
 }
 
 /// Tells the program which process is the daemon, and checks that they keep the same time.

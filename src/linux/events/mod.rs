@@ -5,6 +5,7 @@
 //!
 //! [`Events`]: crate::machine::Events
 
+mod groups;
 mod layout;
 mod load;
 mod mapping;

@@ -64,6 +64,7 @@ impl SharedCpu {
         }
         update(&self.latency, nanos(watch.latency));
         update(&self.wakes_for_real_time, watch.real_time.into());
+        update(&self.wakes_for_absence, watch.absence.into());
         update(&self.lost_from, nanos(watch.lost.0));
         update(&self.lost_until, nanos(watch.lost.1));
         if (self.runnable_from.load(Relaxed), self.runnable_until.load(Relaxed)) != watch.runnable {

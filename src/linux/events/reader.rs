@@ -10,8 +10,9 @@ use aya::maps::{MapData, RingBuf};
 use super::layout::{Control, RawRun, SharedCpu, nanos};
 use super::mapping::Mapping;
 use super::runs::{Thinning, decode};
+use crate::config::Target;
 use crate::linux::procfs::Continuity;
-use crate::machine::{CpuEvents, Events, MAX_RUNS, Watch};
+use crate::machine::{Classes, CpuEvents, Events, MAX_CLASSES, MAX_RUNS, Watch};
 
 /// The reader's own sleeps are switches, so the program has stopped if this many readings in a row show none.
 const SILENT_READINGS: u32 = 10;
@@ -42,11 +43,21 @@ impl EventReader {
 
     /// An empty reading, with room for any that follows.
     pub fn blank(&self) -> Events {
-        Events {
-            cpus: vec![CpuEvents::default(); self.cpus.len()],
-            runs: Vec::with_capacity(MAX_RUNS),
-            dropped_runs: 0,
-        }
+        let (queues, runs) = (Vec::with_capacity(self.cpus.len()), Vec::with_capacity(MAX_RUNS));
+        Events { queues, cpu_count: self.cpu_count(), runs, dropped_runs: 0 }
+    }
+
+    fn cpu_count(&self) -> usize {
+        self.cpus.len() / MAX_CLASSES
+    }
+
+    /// Tells the kernel which classes to keep apart. The queues of new ones start unwatched.
+    pub fn set_classes(&self, now: Duration, classes: &Classes) {
+        let (control, unwatched) = (&self.control[0], Watch::nothing(Target::default().latency));
+        let queues = self.cpus.iter().take(classes.count() * self.cpu_count());
+        queues.skip(control.classes.load(Relaxed) as usize * self.cpu_count()).for_each(|it| it.tell(now, &unwatched));
+        control.has_niced_background.store(classes.has_niced_background.into(), Relaxed);
+        control.classes.store(classes.count() as u32, SeqCst);
     }
 
     /// Overwrites the last reading. The kernel asks for no other until [`Self::listen`].
@@ -54,7 +65,8 @@ impl EventReader {
         let control = &self.control[0];
         control.quiet_until.store(nanos(Duration::MAX), Relaxed);
         let mut last_switch = 0;
-        for (cpu, reading) in self.cpus.iter().zip(&mut events.cpus) {
+        events.queues.resize(control.classes.load(Relaxed) as usize * self.cpu_count(), CpuEvents::default());
+        for (cpu, reading) in self.cpus.iter().zip(&mut events.queues) {
             *reading = cpu.read(now, reading);
             last_switch = last_switch.max(cpu.switched_at.load(Relaxed));
         }
@@ -76,12 +88,10 @@ impl EventReader {
         if is_calm { Continuity::Unbroken } else { Continuity::CpusChanged }
     }
 
-    /// Tells the kernel each CPU's speed from `now` on, and what to wake the daemon for.
-    pub fn tell(&self, now: Duration, watches: impl Iterator<Item = (usize, Watch)>) {
-        for (cpu, watch) in watches {
-            if let Some(cpu) = self.cpus.get(cpu) {
-                cpu.tell(now, &watch);
-            }
+    /// Tells the kernel the speed from `now` on, and what to wake the daemon for, by class and CPU.
+    pub fn tell(&self, now: Duration, watches: impl Iterator<Item = (usize, usize, Watch)>) {
+        for (class, cpu, watch) in watches.filter(|watch| watch.1 < self.cpu_count()) {
+            self.cpus[class * self.cpu_count() + cpu].tell(now, &watch);
         }
     }
 
@@ -104,6 +114,6 @@ impl EventReader {
 
 impl fmt::Debug for EventReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("EventReader").field("cpus", &self.cpus.len()).finish_non_exhaustive()
+        f.debug_struct("EventReader").field("cpus", &self.cpu_count()).finish_non_exhaustive()
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::layout::RawRun;
-use crate::machine::{Class, Progress, Run};
+use super::layout::{RUN_IS_PACED, RUN_IS_REAL_TIME, RawRun};
+use crate::machine::{Progress, Run};
 
 /// Short runs are sampled so that the machine reports no more than this many a second.
 const RECORDS_PER_SEC: f64 = 1000.0;
@@ -23,12 +23,9 @@ pub fn decode(raw: &RawRun) -> Run {
         busy_period: Duration::from_nanos(raw.busy_period),
         gap: Duration::from_nanos(raw.gap),
         usual_gap: Duration::from_nanos(raw.usual_gap),
-        is_paced: raw.is_paced != 0,
-        class: match raw.class {
-            1 => Class::RealTime,
-            2 => Class::Background,
-            _ => Class::Normal,
-        },
+        is_paced: raw.flags & RUN_IS_PACED != 0,
+        is_real_time: raw.flags & RUN_IS_REAL_TIME != 0,
+        class: raw.class.into(),
         cgroup: raw.cgroup,
         weight: raw.weight,
     }

@@ -67,6 +67,7 @@ pub fn stat(mut text: &[u8], mut found: impl FnMut(usize, TickCounters)) -> Opti
                         idle: idle.saturating_add(iowait),
                         busy,
                         interrupts: irq.saturating_add(softirq),
+                        niced: nice,
                         steal,
                     },
                 );

@@ -3,4 +3,4 @@
 mod requests;
 mod tracker;
 
-pub use tracker::Tracker;
+pub use tracker::{Kind, Tracker};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::requests::{FAR, Habits, Request};
-use crate::machine::{Class, CpuEvents, Events, MAX_RUNS, Progress, Run, Watch};
+use crate::machine::{CpuEvents, Events, MAX_RUNS, ORDINARY, Progress, Run, Watch};
 use crate::sim::kernel::{Event, TaskId};
 use crate::sim::time::{NEVER, Nanos, nanos};
 
@@ -17,11 +17,19 @@ struct Task {
     /// Its CPU's lost clock then.
     clock: f64,
     woke_at: Option<Nanos>,
-    /// Where it is runnable.
+    /// The queue in which it is runnable.
     cpu: Option<usize>,
-    is_real_time: bool,
+    kind: Kind,
 }
 
+/// What sort of work a task does.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Kind {
+    pub class: usize,
+    pub is_real_time: bool,
+}
+
+/// One class on one CPU.
 #[derive(Clone, Debug)]
 struct Cpu {
     watch: Watch,
@@ -40,7 +48,10 @@ struct Cpu {
 
 #[derive(Debug)]
 pub struct Tracker {
+    /// Class by class.
     cpus: Vec<Cpu>,
+    /// For each CPU, the queue whose task has it.
+    running: Vec<usize>,
     tasks: Vec<Task>,
     /// The daemon's own tasks.
     ignored: [TaskId; 2],
@@ -48,63 +59,96 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(cpus: usize, latency: Duration, ignored: [TaskId; 2]) -> Self {
+    pub fn new(cpus: usize, classes: usize, latency: Duration, ignored: [TaskId; 2]) -> Self {
         let (watch, (running, runnable, busy_since, real_time_at)) = (Watch::nothing(latency), Default::default());
         let cpu =
             Cpu { watch, clock: 0.0, counted_at: 0, busy: 0, running, runnable, busy_since, arrivals: 0, real_time_at };
-        Self { cpus: vec![cpu; cpus], tasks: Vec::new(), ignored, runs: Vec::new() }
+        Self {
+            cpus: vec![cpu; classes * cpus],
+            running: (0..cpus).collect(),
+            tasks: Vec::new(),
+            ignored,
+            runs: Vec::new(),
+        }
     }
 
-    /// Takes in an event. Returns whether its CPU is then outside its watch.
-    pub fn handle(&mut self, event: Event, now: Nanos, is_real_time: impl Fn(TaskId) -> bool) -> bool {
-        let cpu = match event {
+    /// Takes in an event. Returns whether a queue that it concerns is then outside its watch.
+    pub fn handle(&mut self, event: Event, now: Nanos, kind_of: impl Fn(TaskId) -> Kind) -> bool {
+        match event {
             Event::Wake { task, .. } | Event::Sleep { task } | Event::Migrate { task, .. }
                 if self.ignored.contains(&task) =>
             {
-                return false;
+                false
             }
             Event::Wake { task, cpu } => {
-                self.wake(task, cpu, now);
-                self.tasks[task].is_real_time = is_real_time(task);
-                cpu
+                let queue = self.index(kind_of(task).class, cpu);
+                self.wake(task, queue, now);
+                self.tasks[task].kind = kind_of(task);
+                self.has_real_time(cpu) || self.is_outside_watch(queue, now)
             }
             Event::Sleep { task } => {
                 self.sleep(task, now);
-                return false;
+                false
             }
             Event::Migrate { task, to } => {
                 if self.leave(task, now).is_some() {
-                    self.enter(task, to, now);
+                    self.enter(task, self.index(kind_of(task).class, to), now);
                 }
-                return false;
+                false
             }
             Event::Switch { cpu, to } => {
-                self.count(cpu, now);
-                let is_real_time = to.is_some_and(|task| !self.ignored.contains(&task) && is_real_time(task));
-                let Cpu { running, real_time_at, .. } = &mut self.cpus[cpu];
-                *running = to;
-                *real_time_at = if is_real_time { Some(NEVER) } else { real_time_at.map(|at| at.min(now)) };
-                cpu
+                let kind = to.filter(|task| !self.ignored.contains(task)).map(kind_of).unwrap_or_default();
+                let queues = [self.running[cpu], self.index(kind.class, cpu)];
+                for (queue, running) in queues.into_iter().zip([None, to]) {
+                    self.count(queue, now);
+                    self.cpus[queue].running = running;
+                }
+                self.running[cpu] = queues[1];
+                let real_time_at = &mut self.cpus[cpu].real_time_at;
+                *real_time_at = if kind.is_real_time { Some(NEVER) } else { real_time_at.map(|at| at.min(now)) };
+                self.has_real_time(cpu)
+                    || queues.into_iter().any(|it| self.is_missed(it) || self.is_outside_watch(it, now))
             }
-            Event::Tick { cpu } => cpu,
-        };
-        if self.cpus[cpu].watch.real_time && self.cpus[cpu].real_time_at == Some(NEVER) {
-            return true;
+            Event::Tick { cpu } => {
+                let mut queues = (cpu..self.cpus.len()).step_by(self.running.len());
+                self.has_real_time(cpu) || queues.any(|it| self.is_missed(it) || self.is_outside_watch(it, now))
+            }
         }
-        let (seen, Watch { lost, runnable, .. }) = (self.cpu(cpu, now), self.cpus[cpu].watch);
+    }
+
+    fn index(&self, class: usize, cpu: usize) -> usize {
+        class * self.running.len() + cpu
+    }
+
+    fn has_real_time(&self, cpu: usize) -> bool {
+        let first = &self.cpus[self.index(ORDINARY, cpu)];
+        first.watch.real_time && first.real_time_at == Some(NEVER)
+    }
+
+    /// Whether a queue is watched for being empty while another's request runs, and is.
+    fn is_missed(&self, queue: usize) -> bool {
+        let running = self.cpus[self.running[queue % self.running.len()]].running;
+        let Cpu { watch, runnable, .. } = &self.cpus[queue];
+        watch.absence && runnable.is_empty() && running.is_some_and(|task| !self.ignored.contains(&task))
+    }
+
+    fn is_outside_watch(&mut self, queue: usize, now: Nanos) -> bool {
+        let (seen, Watch { lost, runnable, .. }) = (self.cpu(queue, now), self.cpus[queue].watch);
         seen.runnable > 0
             && !((lost.0..lost.1).contains(&seen.lost) && (runnable.0..runnable.1).contains(&seen.runnable))
     }
 
-    pub fn watch(&mut self, cpu: usize, watch: Watch, now: Nanos) {
-        self.count(cpu, now);
-        self.cpus[cpu].watch = watch;
+    pub fn watch(&mut self, class: usize, cpu: usize, watch: Watch, now: Nanos) {
+        let queue = self.index(class, cpu);
+        self.count(queue, now);
+        self.cpus[queue].watch = watch;
     }
 
     pub fn read(&mut self, events: &mut Events, now: Nanos) {
-        events.cpus.clear();
-        for cpu in 0..self.cpus.len() {
-            events.cpus.push(self.cpu(cpu, now));
+        events.queues.clear();
+        events.cpu_count = self.running.len();
+        for queue in 0..self.cpus.len() {
+            events.queues.push(self.cpu(queue, now));
         }
         events.runs.clear();
         events.runs.extend(self.runs.drain(..self.runs.len().min(MAX_RUNS)));
@@ -158,19 +202,20 @@ impl Tracker {
 
     fn sleep(&mut self, id: TaskId, now: Nanos) {
         let Some(cpu) = self.leave(id, now) else { return };
-        let Task { habits, before, request, is_real_time, .. } = self.tasks[id];
+        let Task { habits, before, request, kind, .. } = self.tasks[id];
         let Cpu { busy_since: (since, clock), clock: clock_now, ref runnable, .. } = self.cpus[cpu];
         let busy_period =
             if runnable.is_empty() { (now - since).saturating_sub((clock_now - clock) as Nanos) } else { 0 };
         self.runs.push(Run {
-            cpu,
+            cpu: cpu % self.running.len(),
+            class: kind.class,
             busy_period: Duration::from_nanos(busy_period),
             before: progress(before),
             after: progress(request),
             gap: Duration::from_nanos(habits.gap),
             usual_gap: Duration::from_nanos(habits.usual_gap),
             is_paced: habits.is_paced(),
-            class: if is_real_time { Class::RealTime } else { Class::Normal },
+            is_real_time: kind.is_real_time,
             cgroup: 0,
             weight: 1,
         });

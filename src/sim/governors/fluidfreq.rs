@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::governor::Governor;
-use crate::config::{Config, Rule};
+use crate::config::{Background, Config, Rule};
 use crate::control::{self, PlanRequest};
-use crate::machine::{CpuCounters, Domain, Events, Sample};
-use crate::sim::events::Tracker;
+use crate::machine::{BACKGROUND, Classes, CpuCounters, Domain, Events, ORDINARY, Sample};
+use crate::sim::events::{Kind, Tracker};
 use crate::sim::kernel::{Attributes, Class, Demand, Kernel, TaskId};
 use crate::sim::machine::Cluster;
 use crate::sim::outcome::DaemonOutcome;
@@ -23,6 +23,8 @@ const EVENTS_CPU_COST: Nanos = 1_000;
 const QUOTA_PERIOD: Duration = Duration::from_millis(100);
 /// The sampler outranks real-time work, which it has to speed up.
 const SAMPLER: Class = Class::RealTime { priority: 98 };
+/// From this nice value on, a task can be background work.
+const BACKGROUND_NICE: i8 = 15;
 /// Notices past this many are not kept.
 const MAX_NOTICES: usize = 1000;
 /// After this long without work, the sampler has come to its idle period.
@@ -37,6 +39,7 @@ pub struct Daemon {
     sample: Sample,
     sample_cost: Nanos,
     latency: Duration,
+    classes: Classes,
     /// With events: what the kernel gathers, and the time before which it does not wake the sampler.
     tracker: Option<Tracker>,
     quiet_until: Nanos,
@@ -68,6 +71,9 @@ impl Daemon {
         };
         let domains = machine.clusters.iter().filter_map(|cluster| domain(cluster, machine.awake_watts, config, rule));
         let mut governor = control::Governor::new(domains.collect(), tuning);
+        let has_niced_background = config.control.background == Some(Background::Efficient);
+        let classes = Classes { has_niced_background, ..Classes::default() };
+        governor.set_classes(&classes);
         governor.set_sample_cost(Duration::from_nanos(sample_cost));
         Self {
             governor,
@@ -81,6 +87,7 @@ impl Daemon {
             },
             sample_cost,
             latency: config.target.latency,
+            classes,
             tracker: None,
             quiet_until: 0,
             steps: machine.clusters.iter().map(Cluster::top_step).collect(),
@@ -118,7 +125,7 @@ impl Daemon {
             kernel.set_step(cluster, step);
         }
         if let Some(tracker) = &mut self.tracker {
-            self.governor.watches().for_each(|(cpu, watch)| tracker.watch(cpu, watch, kernel.now));
+            self.governor.watches().for_each(|(class, cpu, watch)| tracker.watch(class, cpu, watch, kernel.now));
             self.quiet_until = nanos(self.sample.at + self.governor.least_period());
         }
         while let Some(request) = self.governor.take_request() {
@@ -159,15 +166,22 @@ impl Governor for Daemon {
         self.planner_task = kernel.spawn(Attributes::default());
         if self.sample.events.is_some() {
             let own_tasks = [self.sampler_task, self.planner_task];
-            self.tracker = Some(Tracker::new(kernel.machine.cpu_count(), self.latency, own_tasks));
+            self.tracker =
+                Some(Tracker::new(kernel.machine.cpu_count(), self.classes.count(), self.latency, own_tasks));
             kernel.events = Some(Vec::new());
         }
     }
 
     fn on_events(&mut self, kernel: &mut Kernel) {
         let Some((tracker, mut events)) = self.tracker.as_mut().zip(kernel.events.take()) else { return };
+        let kind_of = |task| {
+            let attributes = kernel.attributes(task);
+            let is_background = self.classes.has_niced_background && attributes.nice() >= BACKGROUND_NICE;
+            let is_real_time = matches!(attributes.class, Class::RealTime { .. });
+            Kind { class: if is_background { BACKGROUND } else { ORDINARY }, is_real_time }
+        };
         for event in events.drain(..) {
-            let is_outside_watch = tracker.handle(event, kernel.now, |task| kernel.is_real_time(task));
+            let is_outside_watch = tracker.handle(event, kernel.now, kind_of);
             if is_outside_watch && kernel.now >= self.quiet_until && self.next_timer != NEVER {
                 self.next_timer = kernel.now;
             }

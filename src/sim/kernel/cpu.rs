@@ -47,6 +47,7 @@ pub struct Cpu {
     charged_at: Nanos,
     running_since: Nanos,
     busy_ticks: u64,
+    niced_ticks: u64,
     /// How often it has gone idle, and when it last did.
     idle_entries: (u64, Nanos),
     /// A second's number, and the time that real-time tasks have had in it.
@@ -73,6 +74,7 @@ impl Cpu {
             charged_at: 0,
             running_since: 0,
             busy_ticks: 0,
+            niced_ticks: 0,
             idle_entries: (1, NEVER),
             real_time_used: (0, 0),
         }
@@ -125,6 +127,7 @@ impl Cpu {
     pub fn tick(&mut self, tasks: &mut [Task], quotas: &mut [Quota]) {
         self.next_tick += SCHEDULER_TICK;
         self.busy_ticks += 1;
+        self.niced_ticks += u64::from(self.running.is_some_and(|id| tasks[id].attributes.nice() > 0));
         self.charge(true, tasks, quotas);
         if let Some(id) = self.running {
             self.publish_load(id, &mut tasks[id]);
@@ -265,7 +268,7 @@ impl Cpu {
 
     /// Its line of `/proc/stat`.
     pub fn tick_counters(&self) -> TickCounters {
-        let busy = self.busy_ticks * SCHEDULER_TICK / nanos(TICK);
-        TickCounters { idle: self.idle_ns / nanos(TICK), busy, interrupts: 0, steal: 0 }
+        let [busy, niced] = [self.busy_ticks, self.niced_ticks].map(|ticks| ticks * SCHEDULER_TICK / nanos(TICK));
+        TickCounters { idle: self.idle_ns / nanos(TICK), busy, niced, interrupts: 0, steal: 0 }
     }
 }

@@ -159,8 +159,8 @@ impl<'a> Kernel<'a> {
 
 /// What can be read of it. Reading changes no decision of the scheduler's.
 impl Kernel<'_> {
-    pub fn is_real_time(&self, task: TaskId) -> bool {
-        !self.tasks[task].is_fair()
+    pub fn attributes(&self, task: TaskId) -> Attributes {
+        self.tasks[task].attributes
     }
 
     pub fn cpu_of(&self, task: TaskId) -> usize {

@@ -30,6 +30,12 @@ pub struct Attributes {
     pub pinned_to: Option<usize>,
 }
 
+impl Attributes {
+    pub fn nice(&self) -> i8 {
+        if let Class::Fair { nice } = self.class { nice } else { 0 }
+    }
+}
+
 /// What a task has left to do.
 #[derive(Clone, Copy, Debug)]
 pub enum Demand {

@@ -4,7 +4,7 @@
 #include "requests.h"
 
 enum { SLOTS = 8, RATE_BITS = 16, GENERATION_BITS = 31 };
-enum { CLASS_NORMAL, CLASS_REAL_TIME, CLASS_BACKGROUND };
+enum { ORDINARY, BACKGROUND, MAX_CLASSES = 32 };
 
 /* For the whole machine. */
 struct control {
@@ -14,7 +14,11 @@ struct control {
 	__u64 dropped_runs;
 	__u64 upheavals; /* Counts the steps of hotplugs and suspends. */
 	__u64 introduced_at;
-	__u32 daemon_tgid, unused;
+	__u32 daemon_tgid;
+	__u32 cpu_count;
+	__u32 classes; /* How many are in use. */
+	__u32 has_niced_background;
+	__u64 groups_version; /* Counts the changes to the map `groups`. */
 };
 
 /* Reads `lost` at the time `at`, and gains `rate >> RATE_BITS` of the time since. */
@@ -30,6 +34,7 @@ struct slot {
 	__u32 generation;
 };
 
+/* One class of work on one CPU. They lie class by class, and the first class also speaks for the CPU itself. */
 struct cpu {
 	/* The daemon writes these. It fills in the clock that is not in use, and then changes over. */
 	struct lost_clock clocks[2];
@@ -37,8 +42,8 @@ struct cpu {
 	__u64 latency;
 	__u64 lost_from, lost_until;
 	__u32 runnable_from, runnable_until;
-	__u64 wakes_for_real_time;
-	__u64 unused[4];
+	__u64 wakes_for_real_time, wakes_for_absence;
+	__u64 unused[3];
 
 	/* The kernel writes these. */
 	__u64 busy; /* Twice the busy time. While the CPU is busy, that less twice the time now, plus one. */
@@ -52,8 +57,11 @@ struct cpu {
 	struct slot slots[SLOTS];
 	__u64 lost_at_runnable; /* The lost clock at `runnable_since`. */
 	__u64 real_time_at; /* When a real-time task last ran. The end of time while one does. */
-	__u64 padding[6];
+	__u64 running_class;
+	__u64 padding[5];
 };
+
+enum { RUN_IS_PACED = 1, RUN_IS_REAL_TIME = 2 };
 
 /* A run that has ended. */
 struct run {
@@ -61,7 +69,7 @@ struct run {
 	__u64 busy_period, gap, usual_gap, cgroup;
 	__u32 weight;
 	__u16 cpu;
-	__u8 class, is_paced;
+	__u8 class, flags;
 };
 
-_Static_assert(sizeof(struct control) == 56 && sizeof(struct cpu) == 448 && sizeof(struct run) == 104, "see layout.rs");
+_Static_assert(sizeof(struct control) == 72 && sizeof(struct cpu) == 448 && sizeof(struct run) == 104, "see layout.rs");

@@ -1,5 +1,5 @@
 /*
- * Follows each task's runs and each CPU's queue, and wakes the daemon when a CPU leaves its watch.
+ * Follows each task's runs and each CPU's queues, and wakes the daemon when a queue leaves its watch.
  * src/machine/events.rs defines the words. After a change, run `.ci/bpf --write`.
  */
 #include "kernel.h"
@@ -7,12 +7,12 @@
 #include <bpf/bpf_helpers.h>
 #include <bpf/bpf_core_read.h>
 
+#include "classes.h"
 #include "queue.h"
 
 /* The kernel lets only a program under a licence compatible with its own read a task. */
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-enum { BACKGROUND_NICE = 15 };
 enum state { ASLEEP, WAITING, RUNNING };
 
 /* Kernel threads and the daemon's own have none. */
@@ -21,7 +21,9 @@ struct task {
 	struct request before; /* At the last sleep. */
 	struct request request; /* At the last wake-up, apart from its work. While asleep, at that sleep. */
 	struct habits habits;
+	struct membership membership;
 	__u64 woke_at, slept_at;
+	__u32 class; /* Settled at a wake-up, and looked at again at each tick. */
 	enum state state;
 };
 
@@ -55,9 +57,14 @@ struct {
 	__uint(max_entries, 4096);
 } runs SEC(".maps"), wakeups SEC(".maps");
 
-static __always_inline struct cpu *cpu_at(__u32 number)
+static __always_inline struct cpu *queue_at(__u32 index)
 {
-	return bpf_map_lookup_elem(&cpus, &number);
+	return bpf_map_lookup_elem(&cpus, &index);
+}
+
+static __always_inline __u32 index_of(__u32 class, __u32 number, const struct control *control)
+{
+	return class * control->cpu_count + number;
 }
 
 static __always_inline struct control *the_control(void)
@@ -106,13 +113,42 @@ static __always_inline void watch(struct control *control, const struct cpu *cpu
 		wake_daemon(control, now);
 }
 
+/*
+ * The same for a queue whose class is not the one that runs, which `is_passed_over` if that is a request's. Being global,
+ * it is verified once, and not for each turn of a loop.
+ */
+__noinline int watch_other(__u32 index, __u64 now, __u32 is_passed_over)
+{
+	struct cpu *cpu = queue_at(index);
+	struct control *control = the_control();
+
+	if (!cpu || !control)
+		return 0;
+	forget_stale(cpu, now);
+	if (is_passed_over && cpu->wakes_for_absence && count_runnable(cpu) <= 0)
+		wake_daemon(control, now);
+	watch(control, cpu, now, lost_clock(cpu, now));
+	return 0;
+}
+
+__noinline int watch_all_but(__u32 running_class, __u32 number, __u64 now, __u32 is_passed_over)
+{
+	struct control *control = the_control();
+
+	for (__u32 class = 0; control && class < MAX_CLASSES && class < control->classes; class++) {
+		if (class != running_class)
+			watch_other(index_of(class, number, control), now, is_passed_over);
+	}
+	return 0;
+}
+
 static __always_inline _Bool is_in_io_wait(const struct task_struct *task)
 {
 	return BPF_CORE_READ_BITFIELD(task, in_iowait);
 }
 
 /* Queues the task's request on `cpu`, whose lost clock reads `clock`. */
-static __always_inline void begin_run(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 number,
+static __always_inline void begin_run(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 index,
 				      __u64 now, __u64 clock, _Bool is_first)
 {
 	__u64 latency = cpu->latency, unknown = FAR * latency;
@@ -131,14 +167,14 @@ static __always_inline void begin_run(struct task *task, struct task_struct *p, 
 	task->state = WAITING;
 	task->entry.origin = clock - task->request.lost;
 	task->entry.began_at = now - task->request.age;
-	task->entry.cpu = number;
+	task->entry.queue = index;
 	join(cpu, &task->entry, now);
 }
 
 /* For a task whose switch-out was missed: nothing is known of its request, or of when it went to sleep. */
 static __always_inline void abandon_run(struct task *task)
 {
-	struct cpu *cpu = cpu_at(task->entry.cpu);
+	struct cpu *cpu = queue_at(task->entry.queue);
 
 	if (cpu)
 		leave(cpu, &task->entry);
@@ -146,22 +182,17 @@ static __always_inline void abandon_run(struct task *task)
 	task->slept_at = 0;
 }
 
-/* Carries what a runnable request has lost over to another CPU's clock. */
-static __always_inline void move(struct task *task, struct cpu *to, __u32 number, __u64 now)
+/* Carries what a runnable request has lost over to another queue's clock. */
+static __always_inline void move(struct task *task, struct cpu *to, __u32 index, __u64 now)
 {
-	struct cpu *from = cpu_at(task->entry.cpu);
+	struct cpu *from = queue_at(task->entry.queue);
 
 	if (!from)
 		return;
 	leave(from, &task->entry);
 	task->entry.origin += lost_clock(to, now) - lost_clock(from, now);
-	task->entry.cpu = number;
+	task->entry.queue = index;
 	join(to, &task->entry, now);
-}
-
-static __always_inline _Bool is_real_time(const struct task_struct *p)
-{
-	return 1 << p->policy & (1 << SCHED_FIFO | 1 << SCHED_RR | 1 << SCHED_DEADLINE);
 }
 
 /* `p` has the CPU from now on. This needs no storage, so it also finds a task that is older than the daemon. */
@@ -175,15 +206,6 @@ static __always_inline void watch_real_time(struct control *control, struct cpu 
 	} else if (cpu->real_time_at == NEVER) {
 		cpu->real_time_at = now;
 	}
-}
-
-static __always_inline __u8 class_of(const struct task_struct *p)
-{
-	if (is_real_time(p))
-		return CLASS_REAL_TIME;
-	if (p->policy == SCHED_IDLE || p->static_prio >= NICE_0_PRIORITY + BACKGROUND_NICE)
-		return CLASS_BACKGROUND;
-	return CLASS_NORMAL;
 }
 
 /* Whether a run is long, or took its request past an eighth, a quarter, a half or the whole of the target. */
@@ -223,9 +245,9 @@ static __always_inline void report(const struct task *task, struct task_struct *
 		run->usual_gap = task->habits.usual_gap;
 		run->cgroup = bpf_get_current_cgroup_id();
 		run->weight = mask + 1;
-		run->cpu = task->entry.cpu;
-		run->class = class_of(p);
-		run->is_paced = is_paced(&task->habits);
+		run->cpu = p->thread_info.cpu;
+		run->class = task->class;
+		run->flags = is_paced(&task->habits) * RUN_IS_PACED | is_real_time(p) * RUN_IS_REAL_TIME;
 		bpf_ringbuf_submit(run, BPF_RB_NO_WAKEUP);
 	} else {
 		__sync_fetch_and_add(&control->dropped_runs, 1);
@@ -234,10 +256,15 @@ static __always_inline void report(const struct task *task, struct task_struct *
 		wake_daemon(control, now);
 }
 
+static __always_inline void count_work(struct task *task, const struct cpu *cpu, __u64 now, __u64 clock)
+{
+	task->request.work += since(since(now, cpu->switched_at), since(clock, cpu->lost_at_switch));
+}
+
 static __always_inline void switch_out(struct task *task, struct task_struct *p, _Bool is_preempted, struct cpu *cpu,
 				       struct control *control, __u64 now, __u64 clock)
 {
-	task->request.work += since(since(now, cpu->switched_at), since(clock, cpu->lost_at_switch));
+	count_work(task, cpu, now, clock);
 	/* The tracepoint's own copy of the state is out of date when a signal has cancelled the sleep. */
 	if (is_preempted || p->__state == TASK_RUNNING) {
 		task->state = WAITING;
@@ -253,14 +280,14 @@ static __always_inline void switch_out(struct task *task, struct task_struct *p,
 }
 
 /* The task has had this CPU since the last switch. Whatever was missed of it is made good here. */
-static __always_inline void note_running(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 number)
+static __always_inline void note_running(struct task *task, struct task_struct *p, struct cpu *cpu, __u32 index)
 {
-	if (task->state == RUNNING && (cpu->running_pid != task->entry.pid || task->entry.cpu != number))
+	if (task->state == RUNNING && (cpu->running_pid != task->entry.pid || task->entry.queue != index))
 		abandon_run(task);
 	if (task->state == ASLEEP)
-		begin_run(task, p, cpu, number, cpu->switched_at, cpu->lost_at_switch, 0);
-	else if (task->entry.cpu != number)
-		move(task, cpu, number, cpu->switched_at);
+		begin_run(task, p, cpu, index, cpu->switched_at, cpu->lost_at_switch, 0);
+	else if (task->entry.queue != index)
+		move(task, cpu, index, cpu->switched_at);
 	else
 		renew(cpu, &task->entry);
 	task->state = RUNNING;
@@ -275,27 +302,46 @@ static __always_inline void set_busy(struct cpu *cpu, _Bool is_busy, __u64 now)
 		WRITE_ONCE(cpu->busy, is_busy ? busy - 2 * now + 1 : busy + 2 * now - 1);
 }
 
+/* The CPU whose first queue is `first` goes from a task in the queue `from` to one of `class`, or to idling. */
+static __always_inline void hand_over(struct cpu *first, struct cpu *from, struct cpu *to, __u32 class, _Bool is_busy,
+				      __u64 now)
+{
+	from->running_pid = 0;
+	if (first->running_class != class) {
+		set_busy(from, 0, now);
+		first->running_class = class;
+	}
+	to->switched_at = now;
+	to->lost_at_switch = lost_clock(to, now);
+	set_busy(to, is_busy, now);
+}
+
 static __always_inline int on_wakeup(struct task_struct *p, _Bool is_first)
 {
 	struct task *task = find_task(p);
-
-	if (!task)
-		return 0;
-	__u32 number = p->thread_info.cpu;
-	struct cpu *cpu = cpu_at(number);
 	struct control *control = the_control();
 
-	if (!cpu || !control)
+	if (!task || !control)
 		return 0;
-	if (task->state == RUNNING && cpu->running_pid != task->entry.pid)
-		abandon_run(task);
+	if (task->state == RUNNING) {
+		struct cpu *last = queue_at(index_of(task->class, p->thread_info.cpu, control));
+
+		if (last && last->running_pid != task->entry.pid)
+			abandon_run(task);
+	}
 	/* A task may be woken between deciding to sleep and leaving the queue. */
 	if (task->state != ASLEEP)
+		return 0;
+	WRITE_ONCE(task->class, class_of(p, &task->membership, control));
+	__u32 index = index_of(READ_ONCE(task->class), p->thread_info.cpu, control);
+	struct cpu *cpu = queue_at(index);
+
+	if (!cpu)
 		return 0;
 	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
 
 	forget_stale(cpu, now);
-	begin_run(task, p, cpu, number, now, clock, is_first);
+	begin_run(task, p, cpu, index, now, clock, is_first);
 	watch(control, cpu, now, clock);
 	return 0;
 }
@@ -318,26 +364,37 @@ int sched_switch(__u64 *arguments)
 	struct task_struct *prev = (void *)arguments[1], *next = (void *)arguments[2];
 	_Bool is_busy = next->pid != 0;
 	__u32 number = prev->thread_info.cpu;
-	struct cpu *cpu = cpu_at(number);
+	struct cpu *first = queue_at(number);
 	struct control *control = the_control();
 
-	if (!cpu || !control)
+	if (!first || !control)
 		return 0;
-	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
-	struct task *task = cpu->running_pid ? find_task(prev) : 0;
+	__u32 old = index_of(first->running_class, number, control);
+	struct cpu *from = queue_at(old);
 
-	forget_stale(cpu, now);
+	if (!from)
+		return 0;
+	__u64 now = bpf_ktime_get_ns();
+	struct task *task = from->running_pid ? find_task(prev) : 0;
+
+	forget_stale(from, now);
 	if (task && task->state == RUNNING)
-		switch_out(task, prev, arguments[0] != 0, cpu, control, now, clock);
-	cpu->running_pid = 0;
-	cpu->switched_at = now;
-	cpu->lost_at_switch = clock;
-	set_busy(cpu, is_busy, now);
+		switch_out(task, prev, arguments[0] != 0, from, control, now, lost_clock(from, now));
 	task = is_busy ? find_task(next) : 0;
+	__u32 class = task ? task->class : ORDINARY, index = index_of(class, number, control);
+	struct cpu *to = queue_at(index);
+
+	if (!to)
+		return 0;
+	hand_over(first, from, to, class, is_busy, now);
+	if (index != old) {
+		watch_other(old, now, task != 0);
+		forget_stale(to, now);
+	}
 	if (task)
-		note_running(task, next, cpu, number);
-	watch_real_time(control, cpu, next, now);
-	watch(control, cpu, now, clock);
+		note_running(task, next, to, index);
+	watch_real_time(control, first, next, now);
+	watch(control, to, now, to->lost_at_switch);
 	return 0;
 }
 
@@ -346,15 +403,19 @@ SEC("tp_btf/sched_migrate_task")
 int sched_migrate_task(__u64 *arguments)
 {
 	struct task *task = find_task((struct task_struct *)arguments[0]);
-	__u32 number = arguments[1];
-	struct cpu *to = cpu_at(number);
+	struct control *control = the_control();
 
-	if (!task || !to || task->state != WAITING || task->entry.cpu == number)
+	if (!task || !control || task->state != WAITING)
+		return 0;
+	__u32 index = index_of(task->class, arguments[1], control);
+	struct cpu *to = queue_at(index);
+
+	if (!to || task->entry.queue == index)
 		return 0;
 	__u64 now = bpf_ktime_get_ns();
 
 	forget_stale(to, now);
-	move(task, to, number, now);
+	move(task, to, index, now);
 	return 0;
 }
 
@@ -362,24 +423,34 @@ static __always_inline int on_interrupt(void)
 {
 	struct task_struct *p = bpf_get_current_task_btf();
 	__u32 number = p->thread_info.cpu;
-	struct cpu *cpu = cpu_at(number);
+	struct cpu *first = queue_at(number);
 	struct control *control = the_control();
 
-	if (!cpu || !control || (!p->pid && count_runnable(cpu) <= 0))
+	if (!first || !control || (!p->pid && control->classes <= 1 && count_runnable(first) <= 0))
 		return 0;
-	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(cpu, now);
 	struct task *task = adopt_task(p, control);
 
+	if (task)
+		WRITE_ONCE(task->class, class_of(p, &task->membership, control));
+	__u32 class = task ? READ_ONCE(task->class) : ORDINARY, index = index_of(class, number, control);
+	struct cpu *from = queue_at(index_of(first->running_class, number, control)), *cpu = queue_at(index);
+	__u64 now = bpf_ktime_get_ns();
+
+	if (!from || !cpu)
+		return 0;
 	forget_stale(cpu, now);
-	if (!cpu->switched_at) {
-		cpu->switched_at = now;
-		cpu->lost_at_switch = clock;
-		set_busy(cpu, p->pid != 0, now);
+	if (!cpu->switched_at || first->running_class != class) {
+		if (task && task->state == RUNNING && from->running_pid == task->entry.pid) {
+			count_work(task, from, now, lost_clock(from, now));
+			task->state = WAITING;
+		}
+		hand_over(first, from, cpu, class, p->pid != 0, now);
 	}
 	if (task)
-		note_running(task, p, cpu, number);
-	watch_real_time(control, cpu, p, now);
-	watch(control, cpu, now, clock);
+		note_running(task, p, cpu, index);
+	watch_real_time(control, first, p, now);
+	watch(control, cpu, now, lost_clock(cpu, now));
+	watch_all_but(class, number, now, task != 0);
 	return 0;
 }
 

@@ -1,5 +1,5 @@
 /*
- * One CPU's runnable requests: how many there are, and those that have lost the most.
+ * One class's runnable requests on one CPU: how many there are, and those that have lost the most.
  *
  * Most changes are made under that CPU's run-queue lock, but ticks and arriving migrations are not, and the kernel may
  * refuse a look at a task's storage. So nothing here is trusted for long. Time is cut into generations of about two
@@ -19,7 +19,7 @@ static const __s64 NEVER = ~0ULL >> 1;
 struct entry {
 	__s64 origin;
 	__u64 began_at;
-	__u32 pid, cpu, generation, slot;
+	__u32 pid, queue, generation, slot;
 };
 
 /* `later - earlier`, or zero: two CPUs' clocks may differ a little, and the lost clock may be read as it changes. */

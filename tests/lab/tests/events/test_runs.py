@@ -191,8 +191,8 @@ def test_a_queue_longer_than_the_slots_is_counted_and_its_oldest_known(one):
 
 
 def test_classes(one):
-    classes = [one[name].with_work(100)[0]["class"] for name in ("long", "realtime", "niced")]
-    assert classes == ["Normal", "RealTime", "Background"]
+    runs = [one[name].with_work(100)[0] for name in ("long", "realtime", "niced")]
+    assert [(run["class"], run["is_real_time"]) for run in runs] == [(0, False), (0, True), (1, False)]
 
 
 def test_very_many_runs_are_sampled_and_their_weights_add_up(one):
