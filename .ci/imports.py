@@ -16,11 +16,12 @@ from pathlib import Path
 LAYERS = [
     ["cli"],
     ["render"],
+    ["trial"],
     ["calibrate", "solve"],
     ["daemon"],
     ["sim"],
     ["trace"],
-    ["linux"],
+    ["linux", "scrape"],
     ["control"],
     ["machine"],
     ["config"],

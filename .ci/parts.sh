@@ -82,7 +82,7 @@ lab_tests() {
 }
 
 part_lab-host() {
-    need_debian tmux prometheus
+    need_debian tmux prometheus dbus-daemon
     lab_tests "not guest and not package"
 }
 
@@ -92,7 +92,7 @@ part_lab-guest() {
 }
 
 part_package() {
-    need_debian man-db fish zsh
+    need_debian man-db fish zsh buildah libcap2-bin
     need_cargo_deb
     step cargo deb
     lab_tests package

@@ -14,9 +14,21 @@ metadata:
   namespace: fluidfreq
 data:
   config.toml: |
+    # The node's own services.
     [target]
     latency = "100ms"
     percentile = 99
+
+    # Pods, by their QoS class. The paths fit both of the kubelet's cgroup drivers, systemd and cgroupfs.
+    # Guaranteed pods have no group of their own: they are what the other two leave.
+    [services."/kubepods*"]
+    latency = "50ms"
+
+    [services."/kubepods*/*burstable*"]
+    latency = "200ms"
+
+    [services."/kubepods*/*besteffort*"]
+    background = true
 
     [metrics]
     address = "0.0.0.0:9847"
@@ -107,30 +119,9 @@ spec:
         # come free, and then restores the CPUs.
         - name: restorer
           image: fluidfreq:0.1.0
-          command: [/bin/sh, -c]
-          args:
-            - |
-              lock=/run/fluidfreq/lock
-              restore() {
-                  [ ! -e /run/fluidfreq/settings.toml ] || fluidfreq restore --sysfs=/host/sys --procfs=/host/proc
-              }
-              # When the pod is deleted, a hung daemon would be killed together with this shell. End it sooner.
-              finish() {
-                  flock --wait 15 $lock true || { read -r pid <$lock && kill -KILL "$pid"; }
-                  restore
-                  exit
-              }
-              trap finish TERM INT
-              # Whoever can open the lock can hold it.
-              umask 077
-              # A shell takes a signal at once only while it is in `wait`.
-              while true; do
-                  flock $lock true & wait $!
-                  restore
-                  sleep 1 & wait $!
-              done
+          args: [restore, --watch, --sysfs=/host/sys, --procfs=/host/proc]
           resources:
-            requests: {cpu: 1m, memory: 8Mi}
+            requests: {cpu: 1m, memory: 16Mi}
             limits: {memory: 64Mi}
           securityContext:
             allowPrivilegeEscalation: false
@@ -148,7 +139,7 @@ spec:
           hostPath: {path: /proc, type: Directory}
         - name: sys
           hostPath: {path: /sys, type: Directory}
-        # For the CPU limits of the other pods. A container's own /sys/fs/cgroup shows only itself.
+        # For the classes and CPU limits of the other pods. A container's own /sys/fs/cgroup shows only itself.
         - name: cgroups
           hostPath: {path: /sys/fs/cgroup, type: Directory}
         - name: cpu

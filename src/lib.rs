@@ -26,11 +26,15 @@ mod machine;
 #[cfg(feature = "cli")]
 mod render;
 #[cfg(feature = "cli")]
+mod scrape;
+#[cfg(feature = "cli")]
 mod sim;
 #[cfg(feature = "cli")]
 mod solve;
 #[cfg(feature = "cli")]
 mod trace;
+#[cfg(feature = "cli")]
+mod trial;
 #[cfg(feature = "cli")]
 mod units;
 

@@ -2,14 +2,12 @@
 
 pub mod support;
 
-use std::fs::{self, File};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::fs;
 
 use nix::sched::sched_getaffinity;
 use nix::sys::signal::Signal::{SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGTSTP};
 use nix::unistd::Pid;
-use support::{Daemon, Ended, Machine};
+use support::{Daemon, Ended, Machine, beside};
 
 const QUICKLY: [&str; 3] = ["calibrate", "--step-time", "100ms"];
 const SENSOR: &str = "sys/class/hwmon/hwmon0/power1_input";
@@ -29,25 +27,12 @@ fn machine() -> (Machine, usize) {
 
 /// Calibrates while `hardware` is called again and again.
 fn calibrate_with(machine: &Machine, hardware: impl Fn() + Sync) -> Ended {
-    let is_over = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        scope.spawn(|| {
-            while !is_over.load(Relaxed) {
-                hardware();
-                std::thread::sleep(Duration::from_millis(2));
-            }
-        });
-        let ended = machine.run(&QUICKLY);
-        is_over.store(true, Relaxed);
-        ended
-    })
+    beside(|_| hardware(), || machine.run(&QUICKLY))
 }
 
 /// Starts a calibration, and waits until it has pinned the policy.
 fn start(machine: &Machine, cpu: usize, step_time: &str) -> Daemon {
-    let log = machine.path("log");
-    let mut command = machine.command(&["calibrate", "--step-time", step_time]);
-    let running = Daemon::spawn(command.stderr(File::create(&log).unwrap()), log);
+    let running = machine.spawn(&["calibrate", "--step-time", step_time], "log");
     machine.await_value(cpu, "scaling_setspeed", "600000");
     running
 }

@@ -76,7 +76,7 @@ fn the_printed_configuration_reads_back() {
 fn the_manual_has_every_key_and_working_examples() {
     let printed = Etc::new(with_examples_in_force(EXAMPLE)).printed();
     let keys = printed.lines().filter(|line| line.starts_with(char::is_alphabetic));
-    for (key, _) in keys.filter_map(|line| line.split_once(" = ")) {
+    for (key, _) in keys.filter_map(|line| line.split_once([' ', '.'])) {
         assert!(MANUAL.contains(&format!("| `{key}` |")), "{key}");
     }
     let examples: Vec<_> = MANUAL.split("```").filter_map(|block| block.strip_prefix("toml\n")).collect();

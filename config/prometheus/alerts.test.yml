@@ -79,3 +79,28 @@ tests:
             exp_annotations:
               summary: "fluidfreq on a does not answer"
               description: If it was killed, run `fluidfreq restore` or start it again.
+
+  - name: a service that misses and a histogram that stays down fire, and a short outage does not
+    interval: 1m
+    input_series:
+      - series: fluidfreq_service_verdict{job="fluidfreq", instance="a", service="db.service", verdict="missed"}
+        values: 1x20
+      - series: fluidfreq_feedback_up{job="fluidfreq", instance="a"}
+        values: 1 0x20
+      - series: fluidfreq_feedback_up{job="fluidfreq", instance="short"}
+        values: 1x10 0x10
+    alert_rule_test:
+      - alertname: FluidfreqServiceTargetMissed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { job: fluidfreq, instance: a, service: db.service, verdict: missed, severity: warning }
+            exp_annotations:
+              summary: "db.service on a is missing its latency target"
+              description: More of its requests seem late than its target allows. See `fluidfreq status`.
+      - alertname: FluidfreqFeedbackDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { job: fluidfreq, instance: a, severity: warning }
+            exp_annotations:
+              summary: "fluidfreq on a cannot read a service's histogram"
+              description: Waits outside the scheduler no longer count. `fluidfreq status` gives the cause.

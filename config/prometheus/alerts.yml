@@ -26,6 +26,28 @@ groups:
           summary: "{{ $labels.policy }} on {{ $labels.instance }} may not reach its latency target"
           description: Even at the top frequency allowed, the CPU is saturated or too slow. Shed load, lift a frequency cap or loosen the target.
 
+      - alert: FluidfreqServiceTargetMissed
+        expr: |
+          avg_over_time(fluidfreq_service_verdict{verdict="missed"}[10m]) > 0.5
+          unless on (job, instance) fluidfreq_dry_run == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.service }} on {{ $labels.instance }} is missing its latency target"
+          description: More of its requests seem late than its target allows. See `fluidfreq status`.
+
+      - alert: FluidfreqFeedbackDown
+        expr: |
+          fluidfreq_feedback_up == 0
+          unless on (job, instance) fluidfreq_dry_run == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "fluidfreq on {{ $labels.instance }} cannot read a service's histogram"
+          description: Waits outside the scheduler no longer count. `fluidfreq status` gives the cause.
+
       - alert: FluidfreqControlLost
         expr: |
           fluidfreq_policy_control_lost == 1

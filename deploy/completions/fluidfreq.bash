@@ -52,6 +52,9 @@ _fluidfreq() {
             fluidfreq,top)
                 cmd="fluidfreq__subcmd__top"
                 ;;
+            fluidfreq,trial)
+                cmd="fluidfreq__subcmd__trial"
+                ;;
             fluidfreq__subcmd__help,calibrate)
                 cmd="fluidfreq__subcmd__help__subcmd__calibrate"
                 ;;
@@ -88,6 +91,9 @@ _fluidfreq() {
             fluidfreq__subcmd__help,top)
                 cmd="fluidfreq__subcmd__help__subcmd__top"
                 ;;
+            fluidfreq__subcmd__help,trial)
+                cmd="fluidfreq__subcmd__help__subcmd__trial"
+                ;;
             *)
                 ;;
         esac
@@ -95,7 +101,7 @@ _fluidfreq() {
 
     case "${cmd}" in
         fluidfreq)
-            opts="-h -V --help --version run restore config check status top profile calibrate record simulate solve help"
+            opts="-h -V --help --version run restore config check status top profile trial calibrate record simulate solve help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -207,7 +213,7 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__help)
-            opts="run restore config check status top profile calibrate record simulate solve help"
+            opts="run restore config check status top profile trial calibrate record simulate solve help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -388,6 +394,20 @@ _fluidfreq() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        fluidfreq__subcmd__help__subcmd__trial)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         fluidfreq__subcmd__profile)
             opts="-h --auto --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -465,7 +485,7 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__restore)
-            opts="-h --unpin --config --sysfs --procfs --state-dir --help"
+            opts="-h --unpin --watch --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -529,7 +549,7 @@ _fluidfreq() {
             return 0
             ;;
         fluidfreq__subcmd__simulate)
-            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --parts --part-wait --quota --background --realtime --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --skip-bad-rows --keep-times --machine --cpus --cpus-per-policy --switch-delay --idle-watts --no-schedstat --kernel --invariant --config --sysfs --procfs --state-dir --help"
+            opts="-h --trace --workload --list --contenders --latency --percentile --json --report --threads --hop --parts --part-wait --quota --background --realtime --duration --time-scale --work-scale --load --seed --time-column --gaps --time-unit --size-column --size-unit --size --decimal --date-order --skip-bad-rows --keep-times --machine --cpus --cpus-per-policy --switch-delay --idle-watts --awake-watts --rest-watts --no-schedstat --kernel --invariant --config --sysfs --procfs --state-dir --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -655,6 +675,14 @@ _fluidfreq() {
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
+                --awake-watts)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rest-watts)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --kernel)
                     COMPREPLY=($(compgen -W "6.1 6.12" -- "${cur}"))
                     return 0
@@ -754,6 +782,48 @@ _fluidfreq() {
             fi
             case "${prev}" in
                 --interval)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --sysfs)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --procfs)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --state-dir)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        fluidfreq__subcmd__trial)
+            opts="-h --duration --meter --json --report --config --sysfs --procfs --state-dir --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --duration)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --meter)
+                    COMPREPLY=($(compgen -W "rapl hwmon battery" -- "${cur}"))
+                    return 0
+                    ;;
+                --report)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

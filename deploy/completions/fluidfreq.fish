@@ -33,6 +33,7 @@ complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "check" -d 'Say 
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "status" -d 'Say whether the running daemon holds its target, and what it saves'
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "top" -d 'Watch the running daemon live'
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "profile" -d 'Show the profiles, or switch the running daemon to one'
+complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "trial" -d 'Measure what fluidfreq saves here, against this machine\'s own governor'
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "calibrate" -d 'Measure this machine\'s power table'
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "record" -d 'Save this machine\'s load for `simulate`'
 complete -c fluidfreq -n "__fish_fluidfreq_needs_command" -f -a "simulate" -d 'Replay a load under fluidfreq and the kernel\'s governors'
@@ -43,14 +44,15 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l config -d 'T
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l procfs -d 'Where procfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l dry-run -d 'Write nothing, and log each change that would be made'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l verbose -d 'Log each change of frequency'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l dry-run -d 'Write nothing, log the changes that would be made, and end with a summary'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -l verbose -d 'Log every change of frequency, as a dry run does unless it is on a terminal'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand run" -s h -l help -d 'Print help'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l procfs -d 'Where procfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l unpin -d 'Also free every policy that looks pinned, for when the saved settings have been lost'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -l watch -d 'Keep running, and restore whenever the daemon has died; for a container beside it'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand restore" -s h -l help -d 'Print help'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand config" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand config" -l sysfs -d 'Where sysfs is mounted' -r -F
@@ -82,8 +84,19 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l config -
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l procfs -d 'Where procfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l auto -d 'Go back to the configured profiles for mains and battery'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l auto -d 'Follow the desktop\'s power switch and the power supply again'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -s h -l help -d 'Print help'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l duration -d 'How long to measure; four times as long halves the interval' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l meter -d 'The meter to read [default: the first of these that the machine has]' -r -f -a "rapl\t''
+hwmon\t''
+battery\t''"
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l report -d 'Also write a self-contained HTML page; - prints it instead of the text' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l sysfs -d 'Where sysfs is mounted' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l procfs -d 'Where procfs is mounted' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -l json -d 'Print JSON'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand trial" -s h -l help -d 'Print help'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand calibrate" -l step-time -d 'How long to measure each step [default: 1s for an energy counter, 4s for a power sensor, 15s for a battery]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand calibrate" -l meter -d 'The meter to read [default: the first of these that the machine has]' -r -f -a "rapl\t''
 hwmon\t''
@@ -136,6 +149,8 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l cpus -d
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l cpus-per-policy -d 'How many of them share a clock [default: all]' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l switch-delay -d 'How long a change of frequency takes to come into force' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l idle-watts -d 'The power of one idle CPU' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l awake-watts -d 'What the machine draws in addition while any CPU is busy' -r
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l rest-watts -d 'What all but the CPUs draws, for the whole machine\'s saving' -r
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l kernel -d 'The Linux whose scheduler and schedutil are modelled: 6.1 has CFS, and 6.12 has EEVDF [default: 6.12 where load tracking is invariant, else 6.1]' -r -f -a "6.1\t''
 6.12\t''"
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand simulate" -l invariant -d 'Whether the scheduler\'s load tracking allows for frequency, which changes schedutil [default: true, but for lab and config only with --kernel 6.12]' -r -f -a "true\t''
@@ -157,15 +172,16 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand solve" -l confidence
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand solve" -l json -d 'Print JSON instead of a table'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand solve" -l simulate -d 'Estimate by simulation, with confidence intervals, for any distribution of work'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand solve" -s h -l help -d 'Print help (see more with \'--help\')'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "run" -d 'Govern the CPUs, or show what governing would do'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "restore" -d 'Put back the settings that a killed run changed'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "config" -d 'Check the configuration and print it whole'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "check" -d 'Say what this machine offers and what stands in the way'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "status" -d 'Say whether the running daemon holds its target, and what it saves'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "top" -d 'Watch the running daemon live'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "profile" -d 'Show the profiles, or switch the running daemon to one'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "calibrate" -d 'Measure this machine\'s power table'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "record" -d 'Save this machine\'s load for `simulate`'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "simulate" -d 'Replay a load under fluidfreq and the kernel\'s governors'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "solve" -d 'Solve a queueing model'
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile calibrate record simulate solve help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "run" -d 'Govern the CPUs, or show what governing would do'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "restore" -d 'Put back the settings that a killed run changed'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "config" -d 'Check the configuration and print it whole'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "check" -d 'Say what this machine offers and what stands in the way'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "status" -d 'Say whether the running daemon holds its target, and what it saves'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "top" -d 'Watch the running daemon live'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "profile" -d 'Show the profiles, or switch the running daemon to one'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "trial" -d 'Measure what fluidfreq saves here, against this machine\'s own governor'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "calibrate" -d 'Measure this machine\'s power table'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "record" -d 'Save this machine\'s load for `simulate`'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "simulate" -d 'Replay a load under fluidfreq and the kernel\'s governors'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "solve" -d 'Solve a queueing model'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand help; and not __fish_seen_subcommand_from run restore config check status top profile trial calibrate record simulate solve help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'

@@ -2,8 +2,9 @@
 
 use std::io;
 
+use super::metering::MeteringError;
 use crate::input::printable;
-use crate::linux::{FileError, MeterError, MeterKind, Note, StateError};
+use crate::linux::{FileError, Note, StateError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum CalibrateError {
@@ -11,10 +12,8 @@ pub enum CalibrateError {
     NoCpufreq { cause: String, fix: &'static str },
     #[error(transparent)]
     Procfs(FileError),
-    #[error("energy cannot be measured: {}; {}", printable(&.0.to_string()), .0.fix())]
-    Meter(#[from] MeterError),
-    #[error("there is no {} meter to read; leave out --meter, or {}", .0.name(), MeterError::Absent.fix())]
-    NoSuchMeter(MeterKind),
+    #[error(transparent)]
+    Metering(#[from] MeteringError),
     #[error("{meter} {fault}; try a longer --step-time, or another --meter")]
     Implausible { meter: String, fault: MeterFault },
     #[error("{}: {}; see `fluidfreq check`", printable(.name), printable(.problem))]
@@ -25,16 +24,12 @@ pub enum CalibrateError {
     State(#[from] StateError),
     #[error(transparent)]
     Unsaved(FileError),
-    #[error("cannot catch signal {0}: {1}")]
-    Signal(i32, io::Error),
     #[error("cannot start a thread on every CPU: {0}")]
     Load(io::Error),
     #[error("the machine is {percent:.0}% busy; stop the other work, or use --force")]
     Busy { percent: f64 },
     #[error("the measurement was held up three times running; try again on a quiet machine")]
     Stalled,
-    #[error("interrupted before the table was complete")]
-    Interrupted,
     /// With the error that came before it, if there was one.
     #[error(
         "{}not every policy was restored; run `fluidfreq restore`",
@@ -46,16 +41,15 @@ pub enum CalibrateError {
 impl CalibrateError {
     /// Whether this machine cannot be measured as it is.
     pub fn is_about_the_machine(&self) -> bool {
-        matches!(
-            self,
-            Self::NoCpufreq { .. }
-                | Self::Procfs(_)
-                | Self::Meter(_)
-                | Self::NoSuchMeter(_)
-                | Self::Implausible { .. }
-                | Self::Policy { .. }
-                | Self::NothingMeasured(_)
-        )
+        matches!(self, Self::Metering(error) if error.is_about_the_machine())
+            || matches!(
+                self,
+                Self::NoCpufreq { .. }
+                    | Self::Procfs(_)
+                    | Self::Implausible { .. }
+                    | Self::Policy { .. }
+                    | Self::NothingMeasured(_)
+            )
     }
 }
 

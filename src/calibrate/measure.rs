@@ -1,27 +1,12 @@
 //! One measurement: the machine's power, and what its CPUs did, over a stretch of time.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
-
-use nix::sys::signal::{SigSet, Signal};
-use signal_hook::consts::{SIGHUP, SIGTSTP, SIGXFSZ};
+use std::time::Duration;
 
 use super::error::CalibrateError;
 use super::load::Load;
-use crate::daemon::STOP_SIGNALS;
-use crate::linux::{EnergyMeter, MeterKind, ProcReader, process_cpu_time};
+use super::metering::Metering;
+use crate::linux::{MeterKind, ProcReader, process_cpu_time};
 use crate::machine::{BusyMeter, CpuCounters};
-
-/// Each of these would otherwise end or stop the process with the CPUs pinned.
-const INTERRUPTIONS: [&[i32]; 2] = [&STOP_SIGNALS, &[SIGHUP, SIGTSTP, SIGXFSZ]];
-const POLL: Duration = Duration::from_millis(100);
-/// A counter may move only now and then, so a measurement starts and ends just as it has moved.
-const EDGE_POLL: Duration = Duration::from_millis(4);
-const EDGE_PATIENCE: Duration = Duration::from_millis(1100);
-/// A sleep that overruns by this much means that the process was stopped, and its load with it.
-const STALL: Duration = Duration::from_secs(2);
 
 /// Means over one measurement.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -62,35 +47,24 @@ struct Mark {
 }
 
 pub struct Instruments {
-    pub meter: EnergyMeter,
+    pub metering: Metering,
     procfs: ProcReader,
     step_time: Duration,
-    origin: Instant,
-    is_interrupted: Arc<AtomicBool>,
-    has_stalled: bool,
 }
 
 impl Instruments {
-    /// From now on a signal only makes the next measurement fail.
-    pub fn new(meter: EnergyMeter, procfs: ProcReader, step_time: Option<Duration>) -> Result<Self, CalibrateError> {
-        let is_interrupted = Arc::new(AtomicBool::new(false));
-        for signal in INTERRUPTIONS.concat() {
-            let caught = signal_hook::flag::register(signal, is_interrupted.clone());
-            caught.map_err(|error| CalibrateError::Signal(signal, error))?;
-        }
-        // Blocked, it lets a background job write to its terminal instead of being stopped for that.
-        let _ = SigSet::from(Signal::SIGTTOU).thread_block();
-        let step_time = step_time.unwrap_or(Duration::from_secs(match meter.kind() {
+    pub fn new(metering: Metering, procfs: ProcReader, step_time: Option<Duration>) -> Self {
+        let step_time = step_time.unwrap_or(Duration::from_secs(match metering.meter.kind() {
             MeterKind::Battery => 15,
-            _ if meter.is_counter() => 1,
+            _ if metering.meter.is_counter() => 1,
             _ => 4,
         }));
-        Ok(Self { meter, procfs, step_time, origin: Instant::now(), is_interrupted, has_stalled: false })
+        Self { metering, procfs, step_time }
     }
 
     /// The wait before a measurement. A sensor of power reports an average, which lags.
     fn settling(&self) -> Duration {
-        self.step_time / if self.meter.is_counter() { 4 } else { 2 }
+        self.step_time / if self.metering.meter.is_counter() { 4 } else { 2 }
     }
 
     /// About how long [`Self::measure`] takes.
@@ -101,45 +75,20 @@ impl Instruments {
     /// Lets the machine settle under `load`, and measures it. Starts again after a stall.
     pub fn measure(&mut self, load: &Load) -> Result<Measurement, CalibrateError> {
         for _ in 0..3 {
-            self.wait(self.settling())?;
-            self.has_stalled = false;
+            self.metering.wait(self.settling())?;
+            self.metering.has_stalled = false;
             let first = self.mark(load)?;
-            self.wait(self.step_time)?;
+            self.metering.wait(self.step_time)?;
             let last = self.mark(load)?;
-            if !self.has_stalled {
+            if !self.metering.has_stalled {
                 return Ok(between(&first, &last));
             }
         }
         Err(CalibrateError::Stalled)
     }
 
-    /// Sleeps, and then reads the meter.
-    fn poll(&mut self, sleep: Duration) -> Result<f64, CalibrateError> {
-        let start = Instant::now();
-        std::thread::sleep(sleep);
-        if self.is_interrupted.load(Relaxed) {
-            return Err(CalibrateError::Interrupted);
-        }
-        let joules = self.meter.read(self.origin.elapsed())?;
-        self.has_stalled |= start.elapsed() > sleep + STALL;
-        Ok(joules)
-    }
-
-    fn wait(&mut self, length: Duration) -> Result<(), CalibrateError> {
-        let start = Instant::now();
-        while let Some(rest) = length.checked_sub(start.elapsed()) {
-            self.poll(rest.min(POLL))?;
-        }
-        Ok(())
-    }
-
     fn mark(&mut self, load: &Load) -> Result<Mark, CalibrateError> {
-        let (start, stale) = (Instant::now(), self.poll(Duration::ZERO)?);
-        let mut joules = stale;
-        while self.meter.is_counter() && joules == stale && start.elapsed() < EDGE_PATIENCE {
-            joules = self.poll(EDGE_POLL)?;
-        }
-        let (at, rounds) = (self.origin.elapsed(), load.rounds());
+        let ((at, joules), rounds) = (self.metering.mark()?, load.rounds());
         let cpu_time = process_cpu_time();
         self.procfs.read(at, true).map_err(CalibrateError::Procfs)?;
         Ok(Mark { at, joules, rounds, cpu_time, cpus: self.procfs.sample().cpus.clone() })

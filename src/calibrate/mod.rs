@@ -4,6 +4,7 @@ mod drop_in;
 mod error;
 mod load;
 mod measure;
+mod metering;
 mod policies;
 mod progress;
 mod run;
@@ -15,5 +16,6 @@ mod warnings;
 
 pub use drop_in::write_drop_in;
 pub use error::CalibrateError;
-pub use progress::say;
+pub use metering::{Metering, MeteringError};
+pub use progress::{Progress, say};
 pub use run::{Calibration, Experiment};

@@ -5,12 +5,16 @@ use std::time::Duration;
 
 use super::error::CalibrateError;
 use super::measure::Instruments;
+use super::metering::Metering;
 use super::policies::TakenPolicies;
 use super::sweep::Sweep;
 use super::tables::PowerTables;
 use super::warnings;
 use crate::config::Config;
-use crate::linux::{Cpufreq, EnergyMeter, MeterError, MeterKind, ProcReader, StateDir, explain_absence};
+use crate::linux::{Cpufreq, MeterKind, ProcReader, StateDir, explain_absence};
+
+/// Between readings of the meter.
+const POLL: Duration = Duration::from_millis(100);
 
 /// What to measure, and how.
 #[derive(Clone, Copy, Debug)]
@@ -46,7 +50,7 @@ impl Experiment<'_> {
             return Err(CalibrateError::NoCpufreq { cause, fix });
         }
         let reader = ProcReader::open(self.procfs).map_err(CalibrateError::Procfs)?;
-        let mut instruments = Instruments::new(self.find_meter()?, reader, self.step_time)?;
+        let mut instruments = Instruments::new(Metering::start(self.sysfs, self.meter, POLL)?, reader, self.step_time);
         let mut taken = TakenPolicies::take(cpufreq, StateDir::create(self.state_dir, self.procfs)?, config);
         let sweep = Sweep::measure(&mut taken, &mut instruments, config, self.each_policy, self.force);
         let is_restored = taken.restore();
@@ -55,13 +59,5 @@ impl Experiment<'_> {
         let power = PowerTables::of(&sweep)
             .map_err(|fault| CalibrateError::Implausible { meter: sweep.meter.clone(), fault })?;
         Ok(Calibration { warnings: warnings::list(&sweep, &power, config), sweep, power, is_restored })
-    }
-
-    fn find_meter(&self) -> Result<EnergyMeter, CalibrateError> {
-        let Some(kind) = self.meter else { return Ok(EnergyMeter::find(self.sysfs, &MeterKind::ALL)?) };
-        EnergyMeter::find(self.sysfs, &[kind]).map_err(|error| match error {
-            MeterError::Absent => CalibrateError::NoSuchMeter(kind),
-            other => other.into(),
-        })
     }
 }

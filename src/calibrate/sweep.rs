@@ -45,7 +45,7 @@ impl Sweep {
         let seconds = instruments.time_per_step().as_secs_f64() * count as f64;
         say(&format!(
             "Measuring with {} for about {seconds:.0} s. Keep the machine quiet; Ctrl-C stops.",
-            instruments.meter
+            instruments.metering.meter
         ));
         let progress = Progress::new(count);
 
@@ -66,7 +66,7 @@ impl Sweep {
         }
         let measured: usize = groups.iter().map(|group| group.policies.len()).sum();
         Ok(Self {
-            meter: instruments.meter.to_string(),
+            meter: instruments.metering.meter.to_string(),
             idle,
             overlap,
             groups,

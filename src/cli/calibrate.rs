@@ -3,9 +3,7 @@
 use std::io::Write;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
-use super::common::{Failure, PathArgs, time_within};
+use super::common::{Failure, PathArgs, meter_parser, time_within};
 use crate::calibrate::{CalibrateError, Calibration, Experiment, say, write_drop_in};
 use crate::linux::MeterKind;
 
@@ -25,11 +23,6 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     paths: PathArgs,
-}
-
-fn meter_parser() -> impl TypedValueParser<Value = MeterKind> {
-    PossibleValuesParser::new(MeterKind::ALL.map(MeterKind::name))
-        .try_map(|name| MeterKind::ALL.into_iter().find(|kind| kind.name() == name).ok_or("unknown meter"))
 }
 
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {

@@ -13,6 +13,7 @@ mod simulate;
 mod solve;
 mod status;
 mod top;
+mod trial;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -52,6 +53,9 @@ enum Command {
     /// Show the profiles, or switch the running daemon to one
     #[command(after_help = "Example: fluidfreq profile power-saver")]
     Profile(profile::Args),
+    /// Measure what fluidfreq saves here, against this machine's own governor
+    #[command(after_help = "Example: fluidfreq trial --duration 10min --report trial.html")]
+    Trial(trial::Args),
     /// Measure this machine's power table
     #[command(after_help = "Example: fluidfreq calibrate --step-time 2s")]
     Calibrate(calibrate::Args),
@@ -82,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Status(args) => status::run(args, out),
         Command::Top(args) => top::run(args, out),
         Command::Profile(args) => profile::run(args, out),
+        Command::Trial(args) => trial::run(args, out),
         Command::Calibrate(args) => calibrate::run(args, out),
         Command::Record(args) => record::run(args, out),
         Command::Simulate(args) => simulate::run(*args, out),

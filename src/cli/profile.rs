@@ -11,7 +11,7 @@ pub struct Args {
     /// The profile to switch to, until the daemon is restarted; without it, the profiles are listed
     #[arg(value_parser = parse_name)]
     name: Option<String>,
-    /// Go back to the configured profiles for mains and battery
+    /// Follow the desktop's power switch and the power supply again
     #[arg(long, conflicts_with = "name")]
     auto: bool,
     #[command(flatten)]

@@ -10,7 +10,7 @@ use std::time::Duration;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::common::{Failure, PathArgs, positive_time, time_within};
-use crate::input::{InputError, printable};
+use crate::input::{InputError, is_standard_stream, printable};
 use crate::render::counted;
 use crate::trace::{LoadSampler, RecordError};
 
@@ -51,7 +51,7 @@ fn stop_flag() -> Result<Arc<AtomicBool>, Failure> {
 
 pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
     let sampler = LoadSampler::open(&args.paths.procfs, &args.paths.sysfs, &args.paths.load_config()?)?;
-    if args.output == Path::new("-") {
+    if is_standard_stream(&args.output) {
         sampler.record(args.interval, args.duration, &*stop_flag()?, out)?;
         return Ok(());
     }

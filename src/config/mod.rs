@@ -1,6 +1,7 @@
 //! What the user asks for.
 
 mod feedback;
+mod feedback_section;
 mod files;
 mod print;
 mod resolve;
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use feedback::FeedbackSource;
 pub use resolve::UnknownProfile;
-pub use services::{GroupPattern, Service};
+pub use services::GroupPattern;
 
 use crate::units::KiloHertz;
 
@@ -268,6 +269,16 @@ pub struct PolicySettings {
     pub idle_watts: Option<f64>,
     /// Ascending by frequency. An empty table sets the general one aside.
     pub table: Option<Vec<PowerPoint>>,
+}
+
+/// Cgroups with a target of their own, or with none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Service {
+    /// A key that is left out follows the profile.
+    pub target: PartialTarget,
+    /// Its work has no deadline.
+    pub is_background: bool,
+    pub feedback: Option<FeedbackSource>,
 }
 
 /// The Prometheus endpoint.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::feedback::FeedbackSection;
+use super::feedback_section::FeedbackSection;
 use super::services::ServiceName;
 use super::values::{
     Address, AwakeWatts, ChargePercent, FrequencyLimit, IdleWatts, Latency, Percentile, PolicyName, PowerTable,

@@ -1,23 +1,13 @@
-//! `[services]`: cgroups with a target of their own, or with none.
+//! The names under `[services]`, and the cgroups that they stand for.
 
 use std::path::Path;
 
 use serde::Deserialize;
 use wildmatch::WildMatch;
 
-use super::{FeedbackSource, PartialTarget};
 use crate::input::quoted;
 
 const LONGEST_NAME: usize = 256;
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Service {
-    /// A key that is left out follows the profile.
-    pub target: PartialTarget,
-    /// Its work has no deadline.
-    pub is_background: bool,
-    pub feedback: Option<FeedbackSource>,
-}
 
 /// A service's name: a unit's, which may be anywhere in the tree, or a path from the root if it has a slash.
 #[derive(Clone, Debug, PartialEq)]

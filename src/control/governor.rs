@@ -206,9 +206,7 @@ impl Governor {
     /// expensive, and with events, which ask for a sample when one is needed.
     pub fn period(&self) -> Duration {
         let (slowest, controllers) = (self.sampling.slowest(), || self.controllers.iter());
-        let is_governing = controllers().any(|controller| !controller.is_handed_back);
-        let is_polled =
-            is_governing && (self.sampling.source != Source::Events || controllers().any(Controller::needs_polling));
+        let is_polled = self.sampling.source != Source::Events || controllers().any(Controller::needs_polling);
         let period = match self.awake_period().filter(|_| is_polled && !self.sampling.is_idle()) {
             // There is no faster step to go to, and every sample takes time from the computation.
             Some(period) if controllers().all(Controller::is_saturated) => (AT_TOP_STRETCH * period).min(slowest),
@@ -344,8 +342,9 @@ impl Governor {
         self.judges.iter().enumerate().map(report).collect()
     }
 
-    fn latencies(&self) -> impl Iterator<Item = f64> {
-        self.controllers.iter().flat_map(Controller::latencies)
+    /// The latency of each class in each domain that is being governed, in seconds.
+    pub fn latencies(&self) -> impl Iterator<Item = f64> {
+        self.controllers.iter().filter(|controller| !controller.is_handed_back).flat_map(Controller::latencies)
     }
 
     /// The period that the tightest target needs, of those that any period can serve.

@@ -24,4 +24,11 @@ impl Share {
         let [value, low, high] = [interval.estimate, interval.low(), interval.high()].map(|x| x.clamp(0.0, 1.0));
         Some(Self { value, low, high })
     }
+
+    /// The share of requests that `surely` were late, with a range that reaches up to those that `possibly` were.
+    pub fn between(surely: &Ratio, possibly: &Ratio) -> Option<Self> {
+        // With none late among n an interval has no width, yet up to 3/n is plausible.
+        let unseen = (3.0 / possibly.total_length()).min(1.0);
+        Some(Self { high: Self::of(possibly)?.high.max(unseen), ..Self::of(surely)? })
+    }
 }

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub const STANDARD_STATE_DIR: &str = "/run/fluidfreq";
+
 /// What to govern, and how.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -12,7 +14,7 @@ pub struct Options {
     pub procfs: PathBuf,
     pub state_dir: PathBuf,
     pub is_dry_run: bool,
-    /// Log each change of frequency, as a dry run always does.
-    pub logs_changes: bool,
+    /// Log changes of frequency, with at least this long from one line to the next.
+    pub change_gap: Option<Duration>,
     pub duration: Option<Duration>,
 }

@@ -6,6 +6,7 @@
 mod attribute;
 mod cgroups;
 mod cpufreq;
+mod desktop;
 mod diagnose;
 mod energy;
 mod events;
@@ -15,9 +16,10 @@ mod scheduling;
 mod takeover;
 mod time;
 
-pub use attribute::FileError;
-pub use cgroups::{NEAR_FOR, Priority, QuotaMonitor};
-pub use cpufreq::{Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of};
+pub use attribute::{FileError, read_bounded};
+pub use cgroups::{GroupFinder, NEAR_FOR, Priority, QuotaMonitor};
+pub use cpufreq::{Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of, current_frequency};
+pub use desktop::{follow_desktop, system_bus};
 pub use diagnose::{
     Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence, is_booting,
 };

@@ -12,6 +12,7 @@ mod solution;
 mod status;
 mod table;
 mod top;
+mod trial;
 
 pub use check::write_diagnosis;
 pub use html::ReportFile;
@@ -22,5 +23,6 @@ pub use profiles::{write_profile_switch, write_profiles};
 pub use progress::with_progress;
 pub use race::{report_moment, report_page, report_sweep, write_built_ins, write_race, write_race_json};
 pub use solution::Tables;
-pub use status::{health_line, write_status};
+pub use status::{health_line, write_dry_run, write_status};
 pub use top::watch_daemon;
+pub use trial::{trial_page, write_trial, write_trial_json};

@@ -12,7 +12,7 @@ const TARGET_WIDTH: usize = 20;
 /// The daemon's answer to a switch.
 pub fn write_profile_switch(status: &Status, out: &mut dyn Write) -> io::Result<()> {
     let profile = &status.profile;
-    let target = profile.available.iter().find(|it| it.name == profile.active).map(|it| wording::aim(it.target));
+    let target = profile.target().map(wording::aim);
     let run = if status.dry_run { "The dry run's profile" } else { "The profile" };
     writeln!(out, "{run} is now {}: {}.", wording::profile(profile), target.unwrap_or_default())?;
     if profile.manual {
@@ -29,6 +29,7 @@ pub fn write_profiles(profile: &Profile, is_running: bool, out: &mut dyn Write) 
             (true, true) => "for mains and battery",
             (true, false) => "for mains",
             (false, true) => "for battery",
+            (false, false) if profile.low_battery.as_ref() == Some(&entry.name) => "for a low battery",
             (false, false) => "",
         };
         [format!("{mark} {}", entry.name), format!("{:TARGET_WIDTH$}", wording::aim(entry.target)), uses.into()]

@@ -15,7 +15,7 @@ REPOSITORY = Path(__file__).resolve().parents[2]
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "guest: runs a virtual machine")
-    config.addinivalue_line("markers", "package: needs the Debian package, and so cargo-deb")
+    config.addinivalue_line("markers", "package: needs the Debian package or the image, and so cargo-deb or buildah")
 
 
 @pytest.fixture(scope="session")

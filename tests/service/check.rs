@@ -92,10 +92,10 @@ fn rivals_are_named_whether_running_or_only_set_up() {
     }
     machine.write("usr/lib/udev/rules.d/85-tlp.rules", "");
     let text = machine.run(&["check"]).stdout;
-    for part in ["tuned is running", "power-profiles-daemon is running", "TLP is set up to run", "systemctl mask"] {
+    for part in ["tuned is running", "TLP is set up to run"] {
         assert!(text.contains(part), "{part} is not in:\n{text}");
     }
-    assert!(!text.contains("auto-cpufreq"));
+    assert!(!text.contains("auto-cpufreq") && !text.contains("power-profiles-daemon"));
     machine.write("etc/systemd/system/multi-user.target.wants/auto-cpufreq.service", "");
     assert!(machine.run(&["check"]).stdout.contains("auto-cpufreq is set up to run"));
     symlink("/dev/null", machine.path("etc/systemd/system/auto-cpufreq.service")).unwrap();

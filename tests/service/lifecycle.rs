@@ -7,7 +7,7 @@ use std::os::unix::net::{UnixDatagram, UnixStream};
 
 use nix::sys::signal::Signal::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1};
 
-use crate::support::{Daemon, Machine, eventually};
+use crate::support::{Daemon, Machine, Spent, beside, eventually};
 
 #[test]
 fn every_way_of_stopping_puts_everything_back() {
@@ -150,4 +150,16 @@ fn the_service_manager_hears_of_readiness_reloads_and_the_end() {
     hear("READY=1");
     daemon.end(SIGTERM);
     hear("STOPPING=1");
+}
+
+#[test]
+fn a_dry_run_logs_its_changes_and_ends_with_a_summary() {
+    let machine = Machine::with_cpus(1);
+    machine.set(0, "scaling_cur_freq", "1800000");
+    let ended =
+        beside(|time| machine.spend(Spent::Working, time), || machine.run(&["run", "--dry-run", "--duration", "2s"]));
+    assert!(ended.stderr.contains("would set"), "{}", ended.stderr);
+    for part in ["Time at      ", "1800 MHz", "than schedutil used for the same work", "Target  ", "fluidfreq trial"] {
+        assert!(ended.stdout.contains(part), "{part} is not in:\n{}", ended.stdout);
+    }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use nix::sys::signal::Signal::{SIGKILL, SIGTERM};
 
-use crate::support::Machine;
+use crate::support::{Machine, eventually};
 
 /// A machine with one policy of each backend, held at 600 MHz by a killed run, and its sysfs before.
 fn crashed() -> (Machine, BTreeMap<PathBuf, String>) {
@@ -122,4 +122,18 @@ fn a_clean_stop_needs_no_state_directory() {
     let mut daemon = machine.start();
     fs::remove_dir_all(machine.path("state")).unwrap();
     assert_eq!((daemon.end(SIGTERM), &*machine.get(0, "scaling_governor")), (Some(0), "schedutil"));
+}
+
+#[test]
+fn a_watching_restorer_undoes_each_kill_and_leaves_a_living_daemon_alone() {
+    let machine = Machine::with_cpus(1);
+    let mut restorer = machine.spawn(&["restore", "--watch"], "restorer.log");
+    for _ in 0..2 {
+        let mut daemon = machine.start();
+        assert_eq!(machine.get(0, "scaling_governor"), "userspace");
+        daemon.end(SIGKILL);
+        machine.await_value(0, "scaling_governor", "schedutil");
+        assert!(eventually(|| machine.run(&["restore"]).status == Some(0)));
+    }
+    assert_eq!(restorer.end(SIGTERM), Some(0), "{}", restorer.log());
 }

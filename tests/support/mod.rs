@@ -4,8 +4,10 @@ mod tree;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
@@ -27,6 +29,29 @@ pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
         std::thread::sleep(Duration::from_millis(10));
     }
     true
+}
+
+/// Runs `body` while `hardware` is called again and again, with the time so far.
+pub fn beside<T>(mut hardware: impl FnMut(Duration) + Send, body: impl FnOnce() -> T) -> T {
+    let ((alive, dropped), start) = (mpsc::channel::<()>(), Instant::now());
+    hardware(Duration::ZERO);
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while dropped.recv_timeout(Duration::from_millis(2)) == Err(RecvTimeoutError::Timeout) {
+                hardware(start.elapsed());
+            }
+        });
+        let _alive = alive;
+        body()
+    })
+}
+
+/// A column of `/proc/stat`.
+#[derive(Clone, Copy, Debug)]
+pub enum Spent {
+    Working = 0,
+    Niced = 1,
+    Idle = 3,
 }
 
 /// How a command ended.
@@ -84,7 +109,8 @@ impl Machine {
         for (flag, relative) in paths.into_iter().filter(|(flag, _)| !words.contains(flag)) {
             command.arg(flag).arg(self.path(relative));
         }
-        for variable in ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "JOURNAL_STREAM"] {
+        for variable in ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "JOURNAL_STREAM", "DBUS_SYSTEM_BUS_ADDRESS"]
+        {
             command.env_remove(variable);
         }
         command
@@ -97,12 +123,33 @@ impl Machine {
         Ended { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
     }
 
+    /// Starts a command, whose standard error goes to the file `log`.
+    pub fn spawn(&self, words: &[&str], log: &str) -> Daemon {
+        let log = self.path(log);
+        Daemon::spawn(self.command(words).stderr(File::create(&log).unwrap()), log)
+    }
+
     /// Starts `fluidfreq run`, and waits until it has taken the machine over.
     pub fn start(&self) -> Daemon {
-        let log = self.path("log");
-        let daemon = Daemon::spawn(self.command(&["run"]).stderr(File::create(&log).unwrap()), log);
+        let daemon = self.spawn(&["run"], "log");
         daemon.await_log("aiming for");
         daemon
+    }
+
+    /// Has CPU 0 spend all of `time` in one way.
+    pub fn spend(&self, spent: Spent, time: Duration) {
+        let (mut ticks, running) =
+            ([100_000, 100_000, 100_000, 700_000, 0, 0, 0, 0, 0, 0], if matches!(spent, Spent::Idle) { 1 } else { 2 });
+        ticks[spent as usize] += time.as_millis() / 10;
+        let row = ticks.map(|it| it.to_string()).join(" ");
+        if time.is_zero() {
+            fs::remove_file(self.path("proc/schedstat")).unwrap();
+            self.write("proc/stat", "");
+            self.write("proc/loadavg", &format!("1.00 1.00 1.00 {running}/141 14445"));
+        }
+        // In place, since the daemon keeps the file open.
+        let mut stat = File::options().write(true).open(self.path("proc/stat")).unwrap();
+        stat.write_all(format!("cpu  {row}\ncpu0 {row}\nprocs_running {running}\n").as_bytes()).unwrap();
     }
 
     /// Waits until a policy's file holds `line`.

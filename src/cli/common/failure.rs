@@ -7,6 +7,7 @@ use crate::daemon::{AskError, ServiceError};
 use crate::input::InputError;
 use crate::solve::SolveError;
 use crate::trace::RecordError;
+use crate::trial::TrialError;
 
 /// A failed command: the message for standard error, by the exit status that it earns.
 #[derive(Debug, thiserror::Error)]
@@ -49,6 +50,16 @@ impl From<ServiceError> for Failure {
 impl From<CalibrateError> for Failure {
     fn from(error: CalibrateError) -> Self {
         if error.is_about_the_machine() { Self::Machine(error.to_string()) } else { Self::Other(error.to_string()) }
+    }
+}
+
+impl From<TrialError> for Failure {
+    fn from(error: TrialError) -> Self {
+        match error {
+            TrialError::TooShort { .. } => Self::Input(error.to_string()),
+            _ if error.is_about_the_machine() => Self::Machine(error.to_string()),
+            _ => Self::Other(error.to_string()),
+        }
     }
 }
 

@@ -3,6 +3,9 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::linux::MeterKind;
 use crate::units::{QuantityError, format_duration, parse_duration};
 
 /// A flag's value that cannot be used. clap adds the flag and the value.
@@ -47,4 +50,9 @@ pub fn number_within(allowed: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f6
 /// Strictly between 0 and 1.
 pub fn probability(text: &str) -> Result<f64, ValueError> {
     text.parse().ok().filter(|&p| p > 0.0 && p < 1.0).ok_or(ValueError::NotAProbability)
+}
+
+pub fn meter_parser() -> impl TypedValueParser<Value = MeterKind> {
+    PossibleValuesParser::new(MeterKind::ALL.map(MeterKind::name))
+        .try_map(|name| MeterKind::ALL.into_iter().find(|kind| kind.name() == name).ok_or("unknown meter"))
 }

@@ -8,6 +8,9 @@ use crate::control::decision::Reason;
 use crate::machine::{ORDINARY, Watch};
 use crate::units::duration_from_secs;
 
+/// Another governor's frequency is read once in so much busy time, which adds about a thousandth to it.
+const BUSY_SECS_PER_READING: f64 = 0.025;
+
 impl Controller {
     /// Whether the next decision has to come from a timer: no threshold would ask for it.
     pub fn needs_polling(&self) -> bool {
@@ -24,10 +27,13 @@ impl Controller {
         !self.is_handed_back && self.classes.iter().any(is_polled)
     }
 
-    /// The seconds after which an override may end, of which no event would tell.
+    /// The seconds after which an override may end or a reading is due, of which no event would tell.
     pub fn look_again_in(&self) -> Option<f64> {
         match self.reason {
-            Reason::HandedBack => None,
+            Reason::HandedBack => {
+                let busiest = self.cpus.iter().map(|cpu| cpu.busy_share.per_sec()).fold(0.0, f64::max);
+                (busiest > 0.0).then(|| BUSY_SECS_PER_READING / busiest)
+            }
             Reason::Sparing => Some(LOWERING_SECS - self.since_lowered),
             _ => self.cpus.iter().filter_map(|cpu| cpu.real_time.look_again_in()).reduce(f64::min),
         }

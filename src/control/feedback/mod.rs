@@ -28,6 +28,11 @@ impl Feedback {
     pub fn add(&mut self, counts: Counts, seconds: f64) {
         self.steering.add(counts, seconds);
         self.judge.guard.tried_at_top = self.steering.late_at_top();
+        self.judge_only(counts, seconds);
+    }
+
+    /// The same where plans have no effect, as in a dry run.
+    pub fn judge_only(&mut self, counts: Counts, seconds: f64) {
         self.judge.add(counts);
         self.judge.advance(seconds, false);
     }

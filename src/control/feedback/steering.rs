@@ -54,7 +54,7 @@ pub struct Steering {
     /// Steps back in a row, and the length of the last while it is on trial.
     steps_back: f64,
     on_trial: Option<f64>,
-    /// After one has failed, the seconds in which the allowance pays for what it made late.
+    /// The seconds in which the allowance pays for the last excess. No step back is taken sooner.
     debt_secs: f64,
     /// The seconds at the top step so far, what was late there when it was last tried, and how long ago that was.
     at_top_for: f64,
@@ -95,7 +95,9 @@ impl Steering {
             }
             Some(kind) => {
                 self.steps_back = 0.0;
-                self.change(if now.late[kind] > SEVERE * aimed[kind] { 2.0 } else { 1.0 }, 0.0);
+                let halvings = if now.late[kind] > SEVERE * aimed[kind] { 2.0 } else { 1.0 };
+                let debt_secs = (self.debt_secs + seconds * self.excess[kind] / aimed[kind]).min(TRIAL_SECS.1);
+                self.change(halvings, if self.halvings + halvings < TOP { debt_secs } else { 0.0 });
             }
             None => self.step_back_if_calm(),
         }

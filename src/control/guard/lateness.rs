@@ -95,9 +95,7 @@ impl Guard {
 
     /// The share of recent requests that were seen to be late. Its range reaches up to those that may have been.
     pub fn late(&self) -> Option<Share> {
-        // With none late among n an interval has no width, yet up to 3/n is plausible.
-        let unseen = (3.0 / self.possibly.total_length()).min(1.0);
-        Some(Share { high: Share::of(&self.possibly)?.high.max(unseen), ..Share::of(&self.surely)? })
+        Share::between(&self.surely, &self.possibly)
     }
 
     fn judge(&self) -> Option<Verdict> {

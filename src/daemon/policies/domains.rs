@@ -1,6 +1,7 @@
 //! Turns the governed policies into the controller's domains.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::governed::GovernedPolicy;
@@ -20,8 +21,28 @@ pub struct GovernedDomain {
     pub actual: Option<KiloHertz>,
     /// Whether procfs shows real-time work that may run there.
     pub has_real_time: bool,
+    /// The share of its budget that feedback leaves each class.
+    pub rooms: Vec<f64>,
+    /// The folders of its policies, while they are back with their own governor.
+    pub handed_back: Vec<PathBuf>,
     /// False while none of its policies is governed.
     pub is_active: bool,
+}
+
+impl GovernedDomain {
+    pub fn new(label: &str, domain: Domain, actual: Option<KiloHertz>) -> Self {
+        let (actuators, rooms, handed_back) = Default::default();
+        Self {
+            label: label.into(),
+            domain,
+            actuators,
+            actual,
+            has_real_time: false,
+            rooms,
+            handed_back,
+            is_active: true,
+        }
+    }
 }
 
 /// Groups the `taken` policies, each marked with whether it is online, by their clocks. A domain keeps its
@@ -73,12 +94,11 @@ fn domain_of(members: &[&GovernedPolicy], cpus: Vec<usize>, config: &Config, pro
     let lead = members.iter().rev().max_by_key(|member| member.limits.max)?;
     let target = names.iter().map(|name| config.target_for(name, profile)).reduce(Target::stricter)?;
     let limits = lead.limits.narrowed(members.iter().map(|member| member.limits.min).max(), None);
+    let limits = lead.policy.allowed(limits, &config.limits);
+    let domain = Domain { backend: lead.backend(), ..Domain::new(cpus, &lead.clock, limits, target, config) };
     Some(GovernedDomain {
-        label: Note::subject_of(&names).into(),
-        domain: Domain { backend: lead.backend(), ..Domain::new(cpus, &lead.clock, limits, target, config) },
         actuators: members.iter().filter_map(|member| member.actuator.clone()).collect(),
-        actual: lead.actual,
-        has_real_time: false,
-        is_active: true,
+        handed_back: members.iter().filter(|it| it.is_handed_back).map(|it| it.policy.folder.clone()).collect(),
+        ..GovernedDomain::new(&Note::subject_of(&names), domain, lead.actual)
     })
 }

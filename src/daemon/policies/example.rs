@@ -38,14 +38,8 @@ impl ExamplePolicy {
         profile: &str,
     ) -> Vec<(PolicyStatus, Option<Membership>)> {
         let (clock, range) = (self.clock(config), self.steps.range());
-        *domains = vec![GovernedDomain {
-            label: NAME.into(),
-            domain: Domain::new(self.cpus.clone(), &clock, range, config.target_for(NAME, profile), config),
-            actuators: Vec::new(),
-            actual: Some(range.max),
-            has_real_time: false,
-            is_active: true,
-        }];
+        let domain = Domain::new(self.cpus.clone(), &clock, range, config.target_for(NAME, profile), config);
+        *domains = vec![GovernedDomain::new(NAME, domain, Some(range.max))];
         let status = PolicyStatus::new(NAME, &self.cpus, State::Governed, &governed_detail(Backend::Setspeed, range));
         vec![(status, Some(Membership { domain: 0, power: clock.power_source, stuck_at: None }))]
     }

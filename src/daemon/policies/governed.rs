@@ -14,8 +14,14 @@ use crate::units::KiloHertz;
 #[derive(Debug)]
 pub struct GovernedPolicy {
     pub policy: Policy,
-    /// None in a dry run.
+    /// None in a dry run, and while it is handed back.
     pub actuator: Option<SharedActuator>,
+    /// The governor that it had before, and whether that left niced work out of the load.
+    pub own_governor: String,
+    pub ignored_nice: bool,
+    pub is_handed_back: bool,
+    /// When someone else's governor was last seen to have replaced ours.
+    pub stepped_back_at: Duration,
     /// The limits that others have set.
     pub limits: FrequencyRange,
     pub clock: Clock,
@@ -35,6 +41,10 @@ impl GovernedPolicy {
         let (limits, actual) = (policy.limits(), actuator.is_none().then(|| running_at(&policy)));
         let (has_package_clock, effect, limit_lines) = Default::default();
         let governed = Self {
+            own_governor: policy.reading.governor.clone(),
+            ignored_nice: policy.ignores_nice,
+            is_handed_back: false,
+            stepped_back_at: Duration::ZERO,
             policy,
             actuator,
             limits,
@@ -50,6 +60,14 @@ impl GovernedPolicy {
         governed
     }
 
+    /// Keeps what an `earlier` takeover of the same policy has learnt of the hardware.
+    pub fn inherit(&mut self, earlier: &Self, cpufreq: &Cpufreq, config: &Config) {
+        if self.policy.reading.has_shape_of(&earlier.policy.reading) {
+            (self.has_package_clock, self.policy.boost) = (earlier.has_package_clock, earlier.policy.boost);
+            self.reprice(cpufreq, config);
+        }
+    }
+
     /// Follows a new configuration, or a change in the hardware.
     pub fn reprice(&mut self, cpufreq: &Cpufreq, config: &Config) {
         self.clock = clock_of(cpufreq, &self.policy, config);
@@ -63,7 +81,7 @@ impl GovernedPolicy {
     }
 
     fn top_within(&self, limits: FrequencyRange, config: &Config) -> KiloHertz {
-        let allowed = limits.under(&config.limits);
+        let allowed = self.policy.allowed(limits, &config.limits);
         self.policy.steps.within(allowed, &[]).last().copied().unwrap_or(allowed.max)
     }
 
@@ -99,6 +117,9 @@ impl GovernedPolicy {
     }
 
     pub fn detail(&self) -> String {
+        if self.is_handed_back {
+            return format!("handed back to {} for a trial", self.own_governor);
+        }
         governed_detail(self.backend(), self.limits)
     }
 
@@ -109,7 +130,7 @@ impl GovernedPolicy {
     /// The line that announces it.
     pub fn introduction(&self, config: &Config) -> Note {
         let verb = if self.actuator.is_some() { "governing" } else { "would govern" };
-        let allowed = self.limits.under(&config.limits);
+        let allowed = self.policy.allowed(self.limits, &config.limits);
         let (backend, power) = (self.backend().name(), self.clock.power_source);
         Note::info(&self.policy.name, format!("{verb} through {backend}, {allowed}, with power from {power}"))
     }

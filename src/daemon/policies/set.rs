@@ -10,15 +10,20 @@ use super::ungoverned::Ungoverned;
 use crate::config::Config;
 use crate::daemon::status::{Membership, PolicyStatus, State};
 use crate::linux::{Cpufreq, Note, Policy, Reading, Takeover, Unusable};
+use crate::machine::Backend;
 use crate::units::KiloHertz;
 
 /// A takeover that failed is tried again this much later, unless the policy changes first.
 const RETRY: Duration = Duration::from_secs(30);
+/// A change of governor within this time of a switch on the desktop is taken for its doing.
+const WITH_THE_DESKTOP: Duration = Duration::from_secs(5);
 
 /// What is being done about a policy, with all that is needed to go on.
 #[derive(Debug)]
 enum PolicyState {
     Governed(Box<GovernedPolicy>),
+    /// Restored for a part of a trial, and still watched.
+    HandedBack(Box<GovernedPolicy>),
     /// Still taken over, but offline or gone.
     Away(Box<GovernedPolicy>),
     /// Still taken over, but someone else has chosen this governor.
@@ -49,6 +54,9 @@ pub struct PolicySet {
     requests: BTreeMap<Option<u32>, KiloHertz>,
     /// Whether one has been stepped back from since this was last reset.
     pub has_stepped_back: bool,
+    /// From the next scan on, whether the policies are left to their own governors.
+    pub is_handed_back: bool,
+    desktop_switched_at: Option<Duration>,
     pub faults: Faults,
     notes: Vec<Note>,
 }
@@ -60,8 +68,19 @@ fn key(name: &str) -> (usize, String) {
 
 impl PolicySet {
     pub fn new(cpufreq: Cpufreq, takeover: Option<Takeover>) -> Self {
-        let (members, requests, has_stepped_back, faults, notes) = Default::default();
-        let mut set = Self { cpufreq, takeover, members, requests, has_stepped_back, faults, notes };
+        let (members, requests, has_stepped_back, is_handed_back, desktop_switched_at, faults, notes) =
+            Default::default();
+        let mut set = Self {
+            cpufreq,
+            takeover,
+            members,
+            requests,
+            has_stepped_back,
+            is_handed_back,
+            desktop_switched_at,
+            faults,
+            notes,
+        };
         set.collect_notes();
         set
     }
@@ -74,6 +93,13 @@ impl PolicySet {
     pub fn take_notes(&mut self) -> Vec<Note> {
         self.collect_notes();
         std::mem::take(&mut self.notes)
+    }
+
+    /// Tells the desktop's `profile`, and the time if it has just been switched. The daemon behind that switch may write
+    /// a governor, which then becomes the one to restore.
+    pub fn follow_desktop(&mut self, profile: Option<&str>, switched_at: Option<Duration>) {
+        self.takeover.iter_mut().for_each(|takeover| takeover.keeps_mode = profile == Some("performance"));
+        self.desktop_switched_at = switched_at.or(self.desktop_switched_at);
     }
 
     /// Looks at every policy: the kernel announces none of the changes that matter here.
@@ -99,7 +125,9 @@ impl PolicySet {
             let cpus = cpus.unwrap_or_else(|| self.cpufreq.cpus_of(&key.1));
             self.members.insert(key, Member { cpus, state });
         }
-        self.take_over(candidates, config, now);
+        if !self.is_handed_back {
+            self.take_over(candidates, config, now);
+        }
         self.join_shared_clocks();
         if let Some(Err(error)) = self.takeover.as_mut().map(Takeover::save) {
             self.faults.seen("", "the saved settings are out of date", error, now);
@@ -144,6 +172,19 @@ impl PolicySet {
         candidates: &mut Vec<Policy>,
     ) -> PolicyState {
         let earlier = match state {
+            Some(PolicyState::Governed(mut governed)) if self.is_handed_back => {
+                self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
+                (governed.actuator, governed.actual, governed.is_handed_back) = (None, None, true);
+                return PolicyState::HandedBack(governed);
+            }
+            Some(state @ PolicyState::HandedBack(_)) if self.is_handed_back => return state,
+            Some(state @ PolicyState::HandedBack(_)) => match self.cpufreq.describe(name) {
+                Ok(policy) if !config.is_excluded(name) => {
+                    candidates.push(policy);
+                    return state;
+                }
+                _ => None,
+            },
             Some(PolicyState::Governed(_) | PolicyState::Away(_) | PolicyState::SteppedBack(..))
                 if config.is_excluded(name) =>
             {
@@ -187,7 +228,7 @@ impl PolicySet {
             PolicyState::Governed(governed) => (governed, false, None),
             PolicyState::Away(governed) => (governed, true, None),
             PolicyState::SteppedBack(governed, rival) => (governed, false, Some(rival)),
-            PolicyState::Refused { .. } | PolicyState::Free(_) => return Some(state),
+            PolicyState::HandedBack(_) | PolicyState::Refused { .. } | PolicyState::Free(_) => return Some(state),
         };
         let name = &governed.policy.name.clone();
         let has_ceiling = governed.actuator.is_some() && governed.backend().writes_ceiling();
@@ -206,6 +247,17 @@ impl PolicySet {
         if !reading.is_same_policy(&governed.policy.reading) {
             self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
             self.notes.push(Note::info(name, "its driver has changed"));
+            return None;
+        }
+        if rival.is_none() {
+            governed.stepped_back_at = now;
+        }
+        if self.is_the_desktops_choice(&governed, &reading.governor) {
+            self.takeover.iter_mut().for_each(|takeover| takeover.restore_quietly(name));
+            self.notes.push(Note::info(
+                name,
+                "the desktop's power switch has chosen a governor, which is now the one to restore",
+            ));
             return None;
         }
         if let Some(takeover) = self.takeover.as_mut().filter(|it| it.governor_of(name) != Some(&reading.governor)) {
@@ -241,6 +293,15 @@ impl PolicySet {
         Some(PolicyState::Governed(governed))
     }
 
+    /// Whether the desktop has `found` in place of our governor, or has chosen the mode that we replaced.
+    fn is_the_desktops_choice(&self, governed: &GovernedPolicy, found: &str) -> bool {
+        let Some(takeover) = &self.takeover else { return false };
+        if takeover.governor_of(&governed.policy.name) == Some(found) {
+            return takeover.keeps_mode && governed.backend() == Backend::Limits && governed.own_governor != found;
+        }
+        self.desktop_switched_at.is_some_and(|at| at.abs_diff(governed.stepped_back_at) <= WITH_THE_DESKTOP)
+    }
+
     fn take_over(&mut self, candidates: Vec<Policy>, config: &Config, now: Duration) {
         let answers: Vec<_> = match &mut self.takeover {
             Some(takeover) if !candidates.is_empty() => {
@@ -254,8 +315,11 @@ impl PolicySet {
             member.cpus.clone_from(&policy.cpus);
             member.state = match answer {
                 Ok(actuator) => {
-                    let governed = GovernedPolicy::new(&self.cpufreq, policy, actuator, config);
-                    self.notes.push(governed.introduction(config));
+                    let mut governed = GovernedPolicy::new(&self.cpufreq, policy, actuator, config);
+                    match &member.state {
+                        PolicyState::HandedBack(earlier) => governed.inherit(earlier, &self.cpufreq, config),
+                        _ => self.notes.push(governed.introduction(config)),
+                    }
                     PolicyState::Governed(Box::new(governed))
                 }
                 Err(refusal) => {
@@ -273,7 +337,9 @@ impl PolicySet {
     pub fn reprice(&mut self, config: &Config) {
         for member in self.members.values_mut() {
             match &mut member.state {
-                PolicyState::SteppedBack(governed, _) => governed.reprice(&self.cpufreq, config),
+                PolicyState::SteppedBack(governed, _) | PolicyState::HandedBack(governed) => {
+                    governed.reprice(&self.cpufreq, config)
+                }
                 PolicyState::Governed(governed) | PolicyState::Away(governed) => {
                     let power = governed.clock.power_source;
                     governed.reprice(&self.cpufreq, config);
@@ -288,7 +354,7 @@ impl PolicySet {
     /// The policies that have been taken over, each with whether it is online.
     fn taken(&self) -> impl Iterator<Item = (&GovernedPolicy, bool)> {
         self.members.values().filter_map(|member| match &member.state {
-            PolicyState::Governed(governed) => Some((&**governed, true)),
+            PolicyState::Governed(governed) | PolicyState::HandedBack(governed) => Some((&**governed, true)),
             PolicyState::Away(governed) => Some((&**governed, false)),
             _ => None,
         })
@@ -296,6 +362,11 @@ impl PolicySet {
 
     pub fn governs_any(&self) -> bool {
         self.taken().next().is_some()
+    }
+
+    /// Whether a governor that has been replaced left niced work out of the load.
+    pub fn ignored_nice(&self) -> bool {
+        self.taken().any(|(governed, _)| governed.ignored_nice)
     }
 
     /// Brings `domains` up to date, and describes each policy.
@@ -308,8 +379,9 @@ impl PolicySet {
         let indices = group_into_domains(domains, self.taken(), config, profile);
         let describe = |((_, name), Member { cpus, state }): (&(usize, String), &Member)| {
             let why = match state {
-                PolicyState::Governed(governed) => {
+                PolicyState::Governed(governed) | PolicyState::HandedBack(governed) => {
                     let status = PolicyStatus::new(name, cpus, State::Governed, &governed.detail());
+                    let status = PolicyStatus { own_governor: Some(governed.own_governor.clone()), ..status };
                     return (status, indices.get(name.as_str()).map(|&domain| governed.membership(domain)));
                 }
                 PolicyState::Away(_) => Ungoverned::Offline,

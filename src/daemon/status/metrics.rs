@@ -8,6 +8,7 @@ use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
 use super::schema::{Control, Health, Status};
+use super::services::{FeedbackStatus, ServiceStatus};
 use crate::control::{Share, Verdict};
 use crate::units::KiloHertz;
 
@@ -55,6 +56,16 @@ fn interval(share: Option<Share>) -> Series {
     share.into_iter().flat_map(ends).map(|(bound, value)| labelled("bound", bound, value)).collect()
 }
 
+fn verdicts(current: Option<Verdict>) -> Series {
+    Verdict::ALL.map(|verdict| labelled("verdict", verdict.name(), f64::from(Some(verdict) == current))).into()
+}
+
+/// Puts one more label before the others.
+fn of(key: &'static str, name: &str, (mut labels, value): (Labels, f64)) -> (Labels, f64) {
+    labels.insert(0, (key, name.to_owned()));
+    (labels, value)
+}
+
 fn hertz(frequency: KiloHertz) -> f64 {
     f64::from(frequency.0) * 1e3
 }
@@ -63,7 +74,9 @@ impl Collector for Status {
     fn encode(&self, encoder: DescriptorEncoder) -> fmt::Result {
         let page = &mut Page(encoder);
         add_machine(page, self)?;
-        add_policies(page, self)
+        add_policies(page, self)?;
+        add_services(page, self)?;
+        add_feedback(page, self)
     }
 }
 
@@ -95,6 +108,16 @@ fn add_machine(page: &mut Page, status: &Status) -> fmt::Result {
             "Energy measured by the machine's own meter.",
             meter.map(|it| labelled("source", &it.source, it.joules)).into_iter().collect(),
         ),
+        (
+            "fluidfreq_trial_saving_ratio",
+            "Power saved against the machine's own governor in the last trial, with its 95% interval.",
+            interval(status.trial.as_ref().map(|trial| trial.saving)),
+        ),
+        (
+            "fluidfreq_background_load_ratio",
+            "Background work, in CPUs at the top frequency.",
+            bare(status.background_load),
+        ),
         ("fluidfreq_report_age_seconds", "Time since the sampler last reported.", bare(daemon.report_age_seconds)),
         ("fluidfreq_sample_period_seconds", "Time between samples.", bare(daemon.sample_period_seconds)),
         ("fluidfreq_sample_cpu_seconds", "CPU time of one sample.", bare(daemon.sample_cpu_seconds)),
@@ -106,17 +129,15 @@ fn add_machine(page: &mut Page, status: &Status) -> fmt::Result {
     metrics.into_iter().try_for_each(|(name, help, series)| page.add(name, help, series))
 }
 
-/// A governed policy's metric: its name after `fluidfreq_policy_`, its help and its series.
-type PolicyMetric = (&'static str, &'static str, fn(&Control) -> Series);
+/// A metric of one policy, service or histogram: the end of its name, its help and its series.
+type Metric<T> = (&'static str, &'static str, fn(&T) -> Series);
 
-const POLICY_METRICS: [PolicyMetric; 13] = [
+const POLICY_METRICS: [Metric<Control>; 13] = [
     ("target_latency_seconds", "How long a request may take.", |it| bare(it.target.latency_seconds)),
     ("allowed_late_ratio", "The share of requests that may be late.", |it| {
         bare((100.0 - it.target.percentile) / 100.0)
     }),
-    ("verdict", "1 for the verdict on the target.", |it| {
-        Verdict::ALL.map(|verdict| labelled("verdict", verdict.name(), f64::from(verdict == it.verdict))).into()
-    }),
+    ("verdict", "1 for the verdict on the target.", |it| verdicts(Some(it.verdict))),
     ("inferred_late_ratio", "The inferred share of late requests, with its 95% interval.", |it| {
         interval(it.inferred_late)
     }),
@@ -145,18 +166,49 @@ const POLICY_METRICS: [PolicyMetric; 13] = [
 ];
 
 fn add_policies(page: &mut Page, status: &Status) -> fmt::Result {
-    let of = |name: &str, (mut labels, value): (Labels, f64)| {
-        labels.insert(0, ("policy", name.to_owned()));
-        (labels, value)
-    };
     let policies = || status.policies.iter();
-    let states = policies().map(|it| of(&it.name, labelled("state", it.state.name(), 1.0)));
+    let states = policies().map(|it| of("policy", &it.name, labelled("state", it.state.name(), 1.0)));
     page.add("fluidfreq_policy_state", "What is being done about the policy.", states)?;
     let losses = policies().map(|it| labelled("policy", &it.name, f64::from(it.control_lost)));
     page.add("fluidfreq_policy_control_lost", "Whether the policy should be under control, and is not.", losses)?;
     POLICY_METRICS.iter().try_for_each(|(name, help, series)| {
-        let all = policies().flat_map(|it| it.control.iter().flat_map(series).map(|one| of(&it.name, one)));
+        let all = policies().flat_map(|it| it.control.iter().flat_map(series).map(|one| of("policy", &it.name, one)));
         page.add(&format!("fluidfreq_policy_{name}"), help, all)
+    })
+}
+
+const SERVICE_METRICS: [Metric<ServiceStatus>; 5] = [
+    ("groups", "The cgroups that have the service's name.", |it| bare(it.groups as f64)),
+    ("target_latency_seconds", "How long a request may take.", |it| bare(it.target.map(|it| it.latency_seconds))),
+    ("verdict", "1 for the verdict on the target, and 0 for all while there is no work.", |it| {
+        it.target.map(|_| verdicts(it.verdict)).unwrap_or_default()
+    }),
+    ("inferred_late_ratio", "The inferred share of late requests, with its 95% interval.", |it| {
+        interval(it.inferred_late)
+    }),
+    ("load_ratio", "Its work, in CPUs at the top frequency.", |it| bare(it.load)),
+];
+
+fn add_services(page: &mut Page, status: &Status) -> fmt::Result {
+    SERVICE_METRICS.iter().try_for_each(|(name, help, series)| {
+        let all = status.services.iter().flat_map(|it| series(it).into_iter().map(|one| of("service", &it.name, one)));
+        page.add(&format!("fluidfreq_service_{name}"), help, all)
+    })
+}
+
+const FEEDBACK_METRICS: [Metric<FeedbackStatus>; 3] = [
+    ("up", "Whether the histogram could be read.", |it| bare(f64::from(it.problem.is_none()))),
+    ("late_ratio", "The measured share of late requests, with its 95% interval.", |it| interval(it.measured_late)),
+    ("room_ratio", "The share of their budget that plans may use.", |it| bare(it.room)),
+];
+
+/// The machine's own histogram has an empty `service`.
+fn add_feedback(page: &mut Page, status: &Status) -> fmt::Result {
+    let of_services = status.services.iter().filter_map(|it| Some((it.name.as_str(), it.feedback.as_ref()?)));
+    let all: Vec<_> = status.feedback.iter().map(|feedback| ("", feedback)).chain(of_services).collect();
+    FEEDBACK_METRICS.iter().try_for_each(|(name, help, series)| {
+        let all = all.iter().flat_map(|(service, it)| series(it).into_iter().map(|one| of("service", service, one)));
+        page.add(&format!("fluidfreq_feedback_{name}"), help, all)
     })
 }
 

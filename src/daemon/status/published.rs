@@ -6,8 +6,12 @@ use std::time::Duration;
 
 use nix::sys::resource::{UsageWho, getrusage};
 
-use super::schema::{Control, Energy, Health, Level, Plan, PolicyStatus, Process, Profile, State, Status, VERSION};
-use crate::control::{Reason, Report};
+use super::schema::{
+    Control, Energy, Health, Level, Plan, PolicyStatus, Process, Profile, State, Status, Totals, VERSION,
+};
+use super::services::{FeedbackStatus, ServiceStatus};
+use super::trial::TrialResult;
+use crate::control::{Reason, Report, ServiceReport, Verdict};
 use crate::input::printable;
 use crate::linux::{Note, ObserverReport, process_cpu_time};
 use crate::machine::PowerSource;
@@ -31,10 +35,16 @@ pub struct Published {
     pub cannot_read_procfs: bool,
     pub observer: Option<ObserverReport>,
     pub observer_problems: Vec<Note>,
+    pub trial: Option<TrialResult>,
+    pub feedback: Option<FeedbackStatus>,
+    /// Each still lacks its verdict, and comes with the domains that have its target for all their work.
+    pub services: Vec<(ServiceStatus, Vec<usize>)>,
+    pub has_background: bool,
 
     // The sampler's.
     /// By domain. A new domain's is missing until the next sample.
     pub reports: Vec<Report>,
+    pub service_reports: Vec<ServiceReport>,
     pub reported_at: Duration,
     /// CPU time of a recent sample, with its wake-up and its writes.
     pub sample_cost: Duration,
@@ -75,12 +85,15 @@ impl Published {
             control: membership.and_then(|membership| {
                 let report = self.reports.get(membership.domain)?;
                 let part = policy.cpus.len() as f64 / cpus_by_domain[membership.domain].max(1) as f64;
-                Some(control(report, membership, part))
+                Some(Control { verdict: self.verdict_on(report), ..control(report, membership, part) })
             }),
             ..policy.clone()
         };
         let policies: Vec<_> = self.policies.iter().map(complete).collect();
         let controls_any = policies.iter().any(|it| it.state == State::Governed && !it.control_lost);
+        let services: Vec<_> = self.services.iter().map(|(service, domains)| self.judged(service, domains)).collect();
+        let verdicts = policies.iter().filter_map(|it| Some(it.control.as_ref()?.verdict));
+        let background_loads = self.active_reports().into_iter().map(|(_, report)| report.background_load);
         Status {
             version: VERSION,
             health: match (controls_any, policies.iter().any(|it| it.control_lost)) {
@@ -90,12 +103,55 @@ impl Published {
             },
             problems: self.problems(age),
             dry_run: self.is_dry_run,
-            verdict: policies.iter().filter_map(|it| Some(it.control.as_ref()?.verdict)).max(),
+            verdict: verdicts.chain(services.iter().filter_map(|service| service.verdict)).max(),
             observer: self.observer.clone(),
             profile: self.profile.clone(),
             energy: self.energy.clone(),
             daemon: self.process(now, age),
             policies,
+            trial: self.trial.clone(),
+            feedback: self.feedback.clone(),
+            services,
+            background_load: self.has_background.then(|| background_loads.fold(0.0, |sum, load| sum + load)),
+            totals: Some(self.totals()),
+        }
+    }
+
+    /// A domain's verdict, which is the histogram's if that is read for the same target.
+    pub fn verdict_on(&self, report: &Report) -> Verdict {
+        let feedback = self.feedback.as_ref().filter(|feedback| feedback.target == report.target.into());
+        feedback.map_or(report.verdict, |feedback| feedback.overrule(report.verdict))
+    }
+
+    fn judged(&self, service: &ServiceStatus, domains: &[usize]) -> ServiceStatus {
+        let own = self.service_reports.iter().find(|report| printable(&report.name) == service.name);
+        // What misses a stricter target may well hold the service's.
+        let of_domain = |report: &Report| {
+            if service.target == Some(report.target.into()) {
+                report.verdict
+            } else {
+                report.verdict.min(Verdict::Learning)
+            }
+        };
+        let by_domains = || domains.iter().filter_map(|&index| self.reports.get(index)).map(of_domain).max();
+        let inferred = own.map_or_else(by_domains, |report| report.judgement.verdict);
+        let overruled = |feedback: &FeedbackStatus| feedback.verdict.or(inferred.map(|it| feedback.overrule(it)));
+        ServiceStatus {
+            verdict: service.feedback.as_ref().map_or(inferred, overruled),
+            inferred_late: own.and_then(|report| report.judgement.late),
+            load: own.map(|report| report.load),
+            ..service.clone()
+        }
+    }
+
+    fn totals(&self) -> Totals {
+        let total = |figure: fn(&Report) -> f64| self.reports.iter().map(figure).fold(0.0, |sum, it| sum + it);
+        Totals {
+            busy_seconds: total(|it| it.totals.busy_secs),
+            cycles: 1e6 * total(|it| it.totals.megacycles),
+            requests: total(|it| it.totals.counts.requests),
+            surely_late: total(|it| it.totals.counts.surely),
+            possibly_late: total(|it| it.totals.counts.possibly),
         }
     }
 
@@ -105,12 +161,11 @@ impl Published {
         self.reports.iter().enumerate().filter(|&(index, _)| cpus_by_domain[index] > 0).collect()
     }
 
-    /// Modelled energy since the start, as a share of the same work's at the top frequency.
-    pub fn energy_over_top(&self) -> Option<f64> {
+    /// Modelled energy since the start, as a share of some `other` energy for the same work.
+    pub fn energy_over(&self, other: fn(&Report) -> f64) -> Option<f64> {
         let reports = self.active_reports();
         let total = |joules: fn(&Report) -> f64| reports.iter().map(|(_, report)| joules(report)).sum::<f64>();
-        let at_top = total(|it| it.joules_at_top);
-        (at_top > 0.0).then(|| total(|it| it.joules) / at_top)
+        (total(other) > 0.0).then(|| total(|it| it.joules) / total(other))
     }
 
     /// For each report, how many CPUs its domain governs.
@@ -175,6 +230,7 @@ fn control(report: &Report, Membership { power, stuck_at, .. }: Membership, part
         inferred_late: report.late,
         frequency_khz: report.decision.frequency,
         reason: report.decision.reason.to_string(),
+        service: report.service.as_deref().map(printable),
         stuck_at_khz: stuck_at,
         held_back_to_khz: report.held_back_to,
         backlog_seconds: report.backlog.map(|backlog| backlog.as_secs_f64()),

@@ -1,8 +1,14 @@
 //! What clients are told: the JSON of `fluidfreq status`. Fields may be added, but never changed.
+//! Those that are left out when they are empty were not in the first release.
+
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Rule, Target};
+use super::services::{FeedbackStatus, ServiceStatus};
+use super::target::TargetStatus;
+use super::trial::TrialResult;
+use crate::config::Rule;
 use crate::control::{Share, Verdict};
 use crate::input::printable;
 use crate::linux::ObserverReport;
@@ -19,15 +25,45 @@ pub struct Status {
     /// What stands in the way of `working`, or needs attention anyway.
     pub problems: Vec<String>,
     pub dry_run: bool,
-    /// That of the policy that fares worst.
+    /// That of the policy or the service that fares worst.
     pub verdict: Option<Verdict>,
-    /// Absent from the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub observer: Option<ObserverReport>,
     pub profile: Profile,
     pub energy: Energy,
     pub daemon: Process,
     pub policies: Vec<PolicyStatus>,
+    /// The last trial on this machine.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trial: Option<TrialResult>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub feedback: Option<FeedbackStatus>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub services: Vec<ServiceStatus>,
+    /// While background work is told apart, how many CPUs of it there are at the top frequency.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub background_load: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub totals: Option<Totals>,
+}
+
+impl Status {
+    /// The names of the governors that have been replaced or, in a dry run, would be.
+    pub fn own_governors(&self) -> Option<String> {
+        let names: BTreeSet<_> = self.policies.iter().filter_map(|policy| policy.own_governor.as_deref()).collect();
+        (!names.is_empty()).then(|| Vec::from_iter(names).join(" and "))
+    }
+}
+
+/// What the governed CPUs have done since the start, under whichever governor.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub busy_seconds: f64,
+    pub cycles: f64,
+    /// As far as the observer saw them, and those that surely were late or may have been.
+    pub requests: f64,
+    pub surely_late: f64,
+    pub possibly_late: f64,
 }
 
 /// Whether the service controls the policies that it should.
@@ -45,13 +81,49 @@ pub enum Health {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     pub active: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
     /// Chosen with `fluidfreq profile`, and not by the supply.
     pub manual: bool,
-    /// Known only while the two supplies have different profiles.
+    /// Known only while it makes a difference.
     pub on_battery: Option<bool>,
     pub mains: String,
     pub battery: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub low_battery: Option<String>,
     pub available: Vec<NamedTarget>,
+}
+
+impl Profile {
+    /// That of the profile in force.
+    pub fn target(&self) -> Option<TargetStatus> {
+        self.available.iter().find(|it| it.name == self.active).map(|it| it.target)
+    }
+}
+
+/// Why a profile is in force.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    Hand,
+    Desktop,
+    LowBattery,
+    Battery,
+    Mains,
+    Configuration,
+}
+
+impl Cause {
+    pub fn phrase(self) -> &'static str {
+        match self {
+            Self::Hand => "chosen by hand",
+            Self::Desktop => "chosen on the desktop",
+            Self::LowBattery => "on a low battery",
+            Self::Battery => "on battery",
+            Self::Mains => "on mains",
+            Self::Configuration => "as configured",
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -60,19 +132,15 @@ pub struct NamedTarget {
     pub target: TargetStatus,
 }
 
-/// How long requests may take.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct TargetStatus {
-    pub latency_seconds: f64,
-    pub percentile: f64,
-}
-
 /// The machine's energy. Savings are against doing the same work at the top frequency.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Energy {
     /// Over about the last minute.
     pub modelled_saving: Option<Share>,
     pub modelled_saving_since_start: Option<f64>,
+    /// In a dry run: since the start, against the frequencies that were really in force.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub modelled_saving_against_governor: Option<f64>,
     /// Of the governed CPUs, over about the last minute. Only if all their power figures are in watts.
     pub modelled_watts: Option<f64>,
     pub measured: Option<Measured>,
@@ -114,6 +182,9 @@ pub struct PolicyStatus {
     pub detail: String,
     /// It should be under control, and is not.
     pub control_lost: bool,
+    /// The governor that has been replaced or, in a dry run, would be.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub own_governor: Option<String>,
     pub control: Option<Control>,
 }
 
@@ -121,7 +192,7 @@ impl PolicyStatus {
     /// A policy of which no controller has reported.
     pub fn new(name: &str, cpus: &[usize], state: State, detail: &str) -> Self {
         let (name, detail) = (printable(name), printable(detail));
-        Self { name, cpus: cpus.to_vec(), state, detail, control_lost: false, control: None }
+        Self { name, cpus: cpus.to_vec(), state, detail, control_lost: false, own_governor: None, control: None }
     }
 }
 
@@ -149,12 +220,6 @@ impl State {
     }
 }
 
-impl From<Target> for TargetStatus {
-    fn from(target: Target) -> Self {
-        Self { latency_seconds: target.latency.as_secs_f64(), percentile: target.percentile }
-    }
-}
-
 /// What the controller of a governed policy sees and does. Work is in seconds at the top frequency.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Control {
@@ -164,6 +229,9 @@ pub struct Control {
     /// The one asked for.
     pub frequency_khz: KiloHertz,
     pub reason: String,
+    /// The service that it is asked for. The figures of requests and plans are those of all other work.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub service: Option<String>,
     /// The one that it runs at instead, while requests have no effect.
     pub stuck_at_khz: Option<KiloHertz>,
     /// The one that the firmware chooses for a busy CPU with the ceiling lifted, if that is well below the ceiling.
@@ -178,7 +246,7 @@ pub struct Control {
     pub burstiness: f64,
     pub plan: Option<Plan>,
     pub plans: u64,
-    /// The share of the busy time since the start at a step that the plan chose. Absent from the first release.
+    /// The share of the busy time since the start at a step that the plan chose.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub planned_share: Option<f64>,
     pub time_at_step: Vec<Level>,

@@ -28,6 +28,9 @@ pub enum Ask {
     Watch,
     /// Switch to this profile, or follow the supply again.
     Profile(Option<String>),
+    /// Leave the policies to their own governors for so many seconds from now, which may be none. The answer has
+    /// fresh totals.
+    HandBack(u32),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

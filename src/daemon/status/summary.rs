@@ -30,16 +30,23 @@ impl Published {
 
     /// Clauses on the target and the energy, each after a semicolon.
     fn results(&self) -> String {
-        let worst = self.active_reports().into_iter().map(|(_, report)| report).max_by_key(|report| report.verdict);
-        let energy =
-            self.energy_over_top().map(|share| format!("modelled energy {:.0}% of the top frequency's", 100.0 * share));
-        worst.map(verdict).into_iter().chain(energy).map(|clause| format!("; {clause}")).collect()
+        let worst =
+            self.active_reports().into_iter().map(|(_, report)| report).max_by_key(|report| self.verdict_on(report));
+        let energy = self
+            .energy_over(|it| it.joules_at_top)
+            .map(|share| format!("modelled energy {:.0}% of the top frequency's", 100.0 * share));
+        worst
+            .map(|report| verdict(self.verdict_on(report), report))
+            .into_iter()
+            .chain(energy)
+            .map(|clause| format!("; {clause}"))
+            .collect()
     }
 }
 
-fn verdict(report: &Report) -> String {
+fn verdict(verdict: Verdict, report: &Report) -> String {
     let target = format_duration(report.target.latency);
-    match report.verdict {
+    match verdict {
         Verdict::Learning => format!("too early to judge the {target} target"),
         Verdict::Held => format!("{target} target held"),
         Verdict::Missed => format!("{target} target missed"),

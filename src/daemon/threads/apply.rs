@@ -2,6 +2,7 @@
 
 use crate::control::{Decision, Reason};
 use crate::daemon::policies::GovernedDomain;
+use crate::linux::current_frequency;
 use crate::units::KiloHertz;
 
 /// What came of setting a domain's frequency.
@@ -32,7 +33,9 @@ pub fn apply(governed: &GovernedDomain, decision: Decision, is_busy: bool) -> Ap
     applied
 }
 
-/// What the domain runs at below its ceiling. Of policies on one clock, an idle one may read lower.
+/// What the domain runs at below its ceiling, or under its own governor. Of policies on one clock, an idle one may read
+/// lower.
 pub fn chosen_frequency(governed: &GovernedDomain) -> Option<KiloHertz> {
-    governed.actuators.iter().filter_map(|actuator| actuator.try_lock()?.chosen_frequency()).max()
+    let below_ceilings = governed.actuators.iter().filter_map(|actuator| actuator.try_lock()?.chosen_frequency());
+    below_ceilings.chain(governed.handed_back.iter().filter_map(|folder| current_frequency(folder))).max()
 }

@@ -3,10 +3,13 @@
 #[cfg(test)]
 mod allocations;
 mod apply;
+mod desktop;
+mod feedback;
 mod loader;
 mod logger;
 mod mailbox;
 mod observer;
+mod orders;
 mod pacing;
 mod planner;
 mod quotas;

@@ -1,8 +1,11 @@
 //! The supervisor's choice of observer: procfs at once, events when they are loaded, and procfs again if they fail.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
+
+use aya::maps::MapError;
 
 use super::loader::Loader;
 use super::mailbox::lock;
@@ -16,9 +19,7 @@ enum State {
     /// Events are not wanted.
     Procfs,
     Loading(Loader),
-    Events {
-        _hooks: Hooks,
-    },
+    Events(Hooks),
     /// Events are wanted, and cannot be had.
     Lacking(NoEvents),
 }
@@ -65,10 +66,10 @@ impl ObserverSelector {
                     let blank = reader.blank();
                     *lock(&shared.new_observer) = Some(ObserverChange::ToEvents(Box::new(reader), blank));
                     shared.log.say([Note::info("", "observing the scheduler's events")]);
-                    State::Events { _hooks: hooks }
+                    State::Events(hooks)
                 }
             },
-            State::Events { .. } if shared.have_events_stopped.load(SeqCst) => State::Lacking(NoEvents::Stopped),
+            State::Events(_) if shared.have_events_stopped.load(SeqCst) => State::Lacking(NoEvents::Stopped),
             _ => return false,
         };
         shared.log.say(self.fallback());
@@ -91,16 +92,21 @@ impl ObserverSelector {
     }
 
     pub fn has_events(&self) -> bool {
-        matches!(self.state, State::Events { .. })
+        matches!(self.state, State::Events(_))
+    }
+
+    /// Tells the kernel the class of each cgroup, by its id.
+    pub fn set_groups(&mut self, classes: &BTreeMap<u64, usize>) -> Result<(), MapError> {
+        if let State::Events(hooks) = &mut self.state { hooks.groups.set(classes) } else { Ok(()) }
     }
 
     pub fn report(&self) -> ObserverReport {
         match &self.state {
             _ if self.configured == Observer::Procfs => ObserverReport::procfs_as_configured(),
             _ if !wants_events(self.configured, self.is_dry_run) => ObserverReport::procfs("this is a dry run"),
-            State::Events { .. } => ObserverReport::events(),
+            State::Events(_) => ObserverReport::events(),
             State::Lacking(reason) => ObserverReport::procfs_for_lack_of_events(reason),
-            State::Procfs | State::Loading(_) => ObserverReport::procfs("the scheduler's events are being loaded"),
+            State::Procfs | State::Loading(_) => ObserverReport::loading(),
         }
     }
 

@@ -8,6 +8,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use super::mailbox::{Mailbox, lock};
+use crate::daemon::services::GroupClasses;
 use crate::linux::{NEAR_FOR, Priority, QuotaMonitor, monotonic, thread_cpu_time};
 use crate::machine::{CpuCounters, Quota, Sample, TICK};
 
@@ -29,6 +30,8 @@ const MAX_RUNNING: usize = 32;
 pub struct QuotaExchange {
     wakeups: Mailbox<()>,
     slot: Mutex<Slot>,
+    /// From the supervisor.
+    pub classes: Mutex<GroupClasses>,
 }
 
 #[derive(Debug, Default)]
@@ -45,7 +48,7 @@ struct Slot {
 impl QuotaExchange {
     pub fn new() -> Self {
         let slot = Slot { running: Vec::with_capacity(MAX_RUNNING), ..Slot::default() };
-        Self { wakeups: Mailbox::new(1), slot: Mutex::new(slot) }
+        Self { wakeups: Mailbox::new(1), slot: Mutex::new(slot), classes: Mutex::default() }
     }
 
     /// Makes [`Self::serve`] ask whether it is over.
@@ -77,7 +80,9 @@ impl QuotaExchange {
     }
 
     fn publish(&self, monitor: &QuotaMonitor) {
-        let quotas = monitor.quotas().cloned().collect();
+        let with_classes =
+            |(quota, name): (&Quota, _)| Quota { classes: lock(&self.classes).within(name), ..quota.clone() };
+        let quotas = monitor.quotas().zip(monitor.names()).map(with_classes).collect();
         let mut slot = lock(&self.slot);
         (slot.quotas, slot.is_fresh, slot.cpu_time) = (quotas, true, thread_cpu_time());
     }

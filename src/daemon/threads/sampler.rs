@@ -15,8 +15,8 @@ use crate::linux::{
     Continuity, EventReader, FileError, Note, ProcReader, Urgency, confine, monotonic, set_urgency, thread_cpu_time,
     time_suspended,
 };
-use crate::machine::Backend;
-use crate::units::KiloHertz;
+use crate::machine::{Backend, Classes};
+use crate::units::{KiloHertz, duration_from_secs};
 
 /// A sample this much later than it was due follows a pause, and says nothing of the load.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -38,9 +38,11 @@ pub struct Sampler {
     governor: Governor,
     quotas: QuotaFeed,
     domains: Vec<GovernedDomain>,
-    /// The frequency last logged for each domain, if changes are logged.
+    classes: Classes,
+    /// The frequency last logged for each domain, the least time between such lines if there are any, and the next one's.
     logged: Vec<Option<KiloHertz>>,
-    logs_changes: bool,
+    change_gap: Option<Duration>,
+    next_change_at: Duration,
     /// Whether the published reports are of other domains, or a second old.
     owes_reports: bool,
     /// What a busy mailbox would not take at the last sample.
@@ -60,7 +62,7 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(reader: ProcReader, logs_changes: bool, watchdog: Option<Duration>) -> Self {
+    pub fn new(reader: ProcReader, change_gap: Option<Duration>, watchdog: Option<Duration>) -> Self {
         Self {
             reader,
             events: None,
@@ -68,7 +70,9 @@ impl Sampler {
             quotas: QuotaFeed::default(),
             domains: Vec::new(),
             logged: Vec::new(),
-            logs_changes,
+            classes: Classes::default(),
+            change_gap,
+            next_change_at: Duration::ZERO,
             owes_reports: false,
             unsent_request: None,
             unsent_entry: None,
@@ -88,12 +92,14 @@ impl Sampler {
         let (mut costed_at, mut cpu_time, mut samples) = (monotonic(), Duration::ZERO, 0);
         let (mut published_at, mut per_sample, mut mean_period) = (costed_at, Duration::ZERO, Duration::ZERO);
         while !shared.is_stopping() {
-            if let Some(domains) = shared.new_domains.try_lock().ok().and_then(|mut domains| domains.take()) {
+            if let Some((domains, classes)) = shared.new_domains.try_lock().ok().and_then(|mut new| new.take()) {
+                self.set_classes(classes);
                 self.set_domains(domains, shared);
             }
             if let Some(change) = shared.new_observer.try_lock().ok().and_then(|mut change| change.take()) {
                 self.set_observer(change, shared);
             }
+            self.owes_reports |= shared.wants_report.swap(false, SeqCst);
             let now = monotonic();
             self.sample(now, time_suspended(), shared);
             if let Some(events) = &self.events {
@@ -156,19 +162,21 @@ impl Sampler {
         self.quotas.fill(self.reader.sample_mut(), &shared.quotas);
         self.governor.step(self.reader.sample());
         for (index, (governed, logged)) in self.domains.iter().zip(&mut self.logged).enumerate() {
-            if governed.domain.backend == Backend::Limits {
+            if governed.domain.backend == Backend::Limits || !governed.handed_back.is_empty() {
                 self.governor.measure_speed(index, || chosen_frequency(governed));
             }
             let decision = self.governor.decision(index);
             let applied = apply(governed, decision, self.governor.is_busy(index));
             has_news |= applied.has_news;
             self.is_unfinished |= applied.was_busy;
-            if self.logs_changes && governed.is_active && *logged != Some(decision.frequency) {
+            let gap = self.change_gap.filter(|_| now >= self.next_change_at && governed.is_active);
+            if let Some(gap) = gap.filter(|_| *logged != Some(decision.frequency)) {
+                self.next_change_at = now + gap;
                 *logged = log_change(governed, decision, shared).or(*logged);
             }
         }
-        if has_news && !shared.wants_scan.swap(true, SeqCst) {
-            shared.wakeup.notify();
+        if has_news {
+            shared.ask_for_scan();
         }
         self.yield_to_real_time();
         self.send(shared);
@@ -201,6 +209,7 @@ impl Sampler {
             ObserverChange::ToEvents(reader, blank) => (Some(reader), Some(blank)),
             ObserverChange::ToProcfs => (None, None),
         };
+        self.events.iter().for_each(|reader| reader.set_classes(monotonic(), &self.classes));
         shared.sleeps_long.store(self.events.is_some(), SeqCst);
         self.governor.reset_baseline();
     }
@@ -214,7 +223,7 @@ impl Sampler {
             pace = pace.resting();
         }
         if !reader.has_ticks() {
-            pace = self.domains.iter().fold(pace, |pace, governed| pace.tickless(governed.domain.target.latency));
+            pace = self.governor.latencies().fold(pace, |pace, latency| pace.tickless(duration_from_secs(latency)));
         }
         let has_unsent = self.unsent_request.is_some() || self.unsent_entry.is_some() || self.owes_reports;
         let is_failing = (1..FAILED_READS).contains(&self.failed_reads);
@@ -267,6 +276,12 @@ impl Sampler {
         }
     }
 
+    fn set_classes(&mut self, classes: Classes) {
+        self.governor.set_classes(&classes);
+        self.events.iter().for_each(|reader| reader.set_classes(monotonic(), &classes));
+        self.classes = classes;
+    }
+
     /// Takes up the supervisor's latest view of the machine. Domains are only ever added.
     pub fn set_domains(&mut self, domains: Vec<GovernedDomain>, shared: &Shared) {
         self.owes_reports = true;
@@ -280,6 +295,8 @@ impl Sampler {
             }
             self.governor.set_actual_frequency(index, governed.actual);
             self.governor.set_real_time(index, governed.has_real_time);
+            self.governor.set_rooms(index, &governed.rooms);
+            self.governor.set_handed_back(index, !governed.handed_back.is_empty());
         }
         self.logged.resize(domains.len(), None);
         self.domains = domains;
@@ -304,6 +321,7 @@ impl Sampler {
     fn publish(&self, now: Duration, per_sample: Duration, period: Duration, shared: &Shared) -> bool {
         let Ok(mut published) = shared.published.try_lock() else { return false };
         published.reports = (0..self.domains.len()).map(|index| self.governor.report(index)).collect();
+        published.service_reports = self.governor.service_reports();
         (published.sample_cost, published.sample_period) = (per_sample, period);
         published.reported_at = now;
         true

@@ -18,7 +18,7 @@ use crate::control::{PlanReply, PlanRequest};
 use crate::daemon::policies::GovernedDomain;
 use crate::daemon::status::{Published, Status};
 use crate::linux::{EventReader, monotonic};
-use crate::machine::Events;
+use crate::machine::{Classes, Events};
 
 /// Plans on their way in either direction. More wait their turn in the governor.
 const PLANS_IN_FLIGHT: usize = 64;
@@ -33,6 +33,8 @@ pub enum Command {
     /// Follow this profile's targets or, given none, those of the power supply's. The reply comes
     /// once the status shows it.
     SetProfile(Option<String>, oneshot::Sender<Result<(), UnknownProfile>>),
+    /// Leave the policies to their own governors for this long. The reply comes once that has been done.
+    HandBack(Duration, oneshot::Sender<()>),
     /// Run fast, then stop the process until it is continued.
     Pause,
     Stop,
@@ -67,7 +69,11 @@ impl Handle {
     pub fn send(&self, command: Command) {
         let mut commands = lock(&self.0.commands);
         // One whose sender has given up must neither pile up nor take effect later.
-        commands.retain(|waiting| !matches!(waiting, Command::SetProfile(_, reply) if reply.is_closed()));
+        commands.retain(|waiting| match waiting {
+            Command::SetProfile(_, reply) => !reply.is_closed(),
+            Command::HandBack(_, reply) => !reply.is_closed(),
+            _ => true,
+        });
         commands.push(command);
         self.0.wakeup.notify();
     }
@@ -81,6 +87,12 @@ impl Handle {
     pub fn has_reported_since(&self, then: Duration) -> bool {
         let has_domains = lock(&self.0.new_domains).is_none();
         has_domains && lock(&self.0.published).reported_at > then
+    }
+
+    /// Has the state published at the next sample.
+    pub fn ask_for_report(&self) {
+        self.0.wants_report.store(true, SeqCst);
+        self.0.hasten_sample();
     }
 
     /// Has the state published several times a second, for the next few seconds.
@@ -100,8 +112,8 @@ pub struct Shared {
     pub sleeps_long: AtomicBool,
     pub log: Arc<Log>,
     pub commands: Mutex<Vec<Command>>,
-    /// The domains as the sampler should next have them.
-    pub new_domains: Mutex<Option<Vec<GovernedDomain>>>,
+    /// The domains and the classes of work, as the sampler should next have them.
+    pub new_domains: Mutex<Option<(Vec<GovernedDomain>, Classes)>>,
     pub new_observer: Mutex<Option<ObserverChange>>,
     pub have_events_stopped: AtomicBool,
     pub requests: Mailbox<PlanRequest>,
@@ -112,7 +124,8 @@ pub struct Shared {
     pub heartbeat: AtomicU32,
     /// Reports still to be made early, because a client is watching.
     pub quick_reports: AtomicU32,
-    /// Set by the sampler when the machine seems to have changed.
+    pub wants_report: AtomicBool,
+    /// Set when the machine seems to have changed.
     pub wants_scan: AtomicBool,
     /// Why procfs cannot be read, while it cannot.
     pub procfs_error: Mutex<Option<String>>,
@@ -138,6 +151,7 @@ impl Shared {
             published: Mutex::default(),
             heartbeat: AtomicU32::new(0),
             quick_reports: AtomicU32::new(0),
+            wants_report: AtomicBool::new(false),
             wants_scan: AtomicBool::new(false),
             procfs_error: Mutex::default(),
             failure: Mutex::default(),
@@ -155,6 +169,13 @@ impl Shared {
         self.requests.wake_reader();
         self.quotas.wake();
         self.hasten_sample();
+    }
+
+    /// Tells the supervisor that something has changed. Never waits.
+    pub fn ask_for_scan(&self) {
+        if !self.wants_scan.swap(true, SeqCst) {
+            self.wakeup.notify();
+        }
     }
 
     /// Tells the sampler that something is waiting for it.

@@ -14,6 +14,7 @@ use sd_notify::NotifyState;
 use super::logger::LogWriter;
 use super::mailbox::lock;
 use super::observer::ObserverSelector;
+use super::orders::Orders;
 use super::planner::solve_requests;
 use super::sampler::Sampler;
 use super::server::Server;
@@ -23,15 +24,13 @@ use crate::config::Config;
 use crate::daemon::error::ServiceError;
 use crate::daemon::options::Options;
 use crate::daemon::policies::{ExamplePolicy, GovernedDomain, PolicySet};
-use crate::daemon::profile::ProfileSelector;
-use crate::daemon::status::EnergyTotals;
+use crate::daemon::status::{EnergyTotals, Status, TrialFile};
 use crate::daemon::systemd::Systemd;
 use crate::input::printable;
 use crate::linux::{
-    Cpufreq, Findings, Note, PowerSupply, ProcReader, RealTimeThreads, StateDir, StateError, Takeover, explain_absence,
-    monotonic,
+    Cpufreq, Findings, Note, ProcReader, RealTimeThreads, StateDir, StateError, Takeover, explain_absence, monotonic,
 };
-use crate::units::format_duration;
+use crate::machine::Classes;
 
 const SCAN_PERIOD: Duration = Duration::from_secs(1);
 /// However often the sampler has news, scans stay this far apart.
@@ -40,24 +39,30 @@ const SCAN_GAP: Duration = Duration::from_millis(100);
 const HUNG: Duration = Duration::from_secs(20);
 /// With less load than this on every CPU, no real-time thread can be at work.
 const LEAST_LOAD: f64 = 0.005;
+/// No request of a trial holds for longer, and after this long without one the next is a new trial's.
+const LONGEST_HAND_BACK: Duration = Duration::from_secs(120);
 
 /// A service that has taken over the CPUs. Dropping it restores them, as after a panic.
 #[derive(Debug)]
 pub struct Service {
     options: Options,
-    config: Config,
-    profiles: ProfileSelector,
+    orders: Orders,
     observer: ObserverSelector,
     /// Without events: the real-time threads, and the CPUs that those at work may use.
     real_time: RealTimeThreads,
     real_time_cpus: BTreeSet<usize>,
     energy: EnergyTotals,
+    trial: TrialFile,
+    /// Until when a trial wants the policies left to their own governors, and when it last asked.
+    handed_back_until: Duration,
+    trial_asked_at: Option<Duration>,
     /// Before the policies, so that the socket goes while the state directory is still locked.
     server: Option<Server>,
     policies: PolicySet,
     /// Stands in for the policies, in a dry run without cpufreq.
     example: Option<ExamplePolicy>,
     domains: Vec<GovernedDomain>,
+    classes: Classes,
     shared: Arc<Shared>,
     signals: Signals,
     systemd: Systemd,
@@ -82,20 +87,24 @@ impl Service {
         let mut policies = PolicySet::new(cpufreq.clone(), takeover);
         shared.log.say(policies.take_notes());
         let reader = ProcReader::open(&options.procfs).map_err(ServiceError::NoProcfs)?;
-        policies.scan(&config, monotonic());
+        let orders = Orders::new(config, &options, monotonic());
+        policies.scan(&orders.in_force, monotonic());
         let mut service = Self {
             example: ExamplePolicy::new(reader.sample().cpus.len())
                 .filter(|_| options.is_dry_run && !policies.governs_any()),
             real_time: RealTimeThreads::new(&options.procfs),
             real_time_cpus: BTreeSet::new(),
+            trial: TrialFile::beside(&options.state_dir),
+            handed_back_until: Duration::ZERO,
+            trial_asked_at: None,
             options,
-            config,
-            profiles: ProfileSelector::default(),
+            orders,
             observer,
             energy: EnergyTotals::default(),
             server: None,
             policies,
             domains: Vec::new(),
+            classes: Classes::default(),
             shared,
             signals,
             systemd: Systemd::from_environment(),
@@ -105,12 +114,11 @@ impl Service {
             _log_writer: log_writer,
         };
         lock(&service.shared.published).started_at = monotonic();
-        service.follow_supply(monotonic());
-        service.publish();
+        service.follow_profile(monotonic());
+        service.publish(monotonic());
         service.introduce(&cpufreq, &reader)?;
         service.serve_metrics();
-        let logs_changes = service.options.is_dry_run || service.options.logs_changes;
-        let sampler = Sampler::new(reader, logs_changes, service.systemd.watchdog);
+        let sampler = Sampler::new(reader, service.options.change_gap, service.systemd.watchdog);
         let sysfs = service.options.sysfs.clone();
         service.shared.spawn_vital("quotas", move |shared| shared.quotas.serve(&sysfs, || shared.is_stopping()))?;
         service.shared.spawn_vital("planner", solve_requests)?;
@@ -130,7 +138,7 @@ impl Service {
             return Err(ServiceError::NothingToGovern(Note::merged(reasons)));
         }
         self.server = Some(Server::start(&self.shared, &self.options.state_dir, self.options.is_dry_run)?);
-        let mut notes = vec![Note::info("", format!("fluidfreq {}: {}", env!("CARGO_PKG_VERSION"), self.aim()))];
+        let mut notes = vec![Note::info("", format!("fluidfreq {}: {}", env!("CARGO_PKG_VERSION"), self.orders.aim()))];
         if self.options.is_dry_run {
             notes.push(Note::info("", "this is a dry run: nothing is written"));
         }
@@ -140,7 +148,7 @@ impl Service {
             if cpufreq.names().is_empty() {
                 notes.push(Note::warning("", explain_absence(cpufreq, &self.options.procfs).0));
             }
-            notes.push(Note::info("", example.introduction(&self.config)));
+            notes.push(Note::info("", example.introduction(&self.orders.config)));
         }
         if !reader.has_schedstat() {
             notes.push(Note::info(
@@ -156,35 +164,29 @@ impl Service {
     fn warnings(&self) -> impl Iterator<Item = Note> {
         let mut findings = Findings::default();
         if self.example.is_none() {
-            findings.add_misfits(&Cpufreq::new(&self.options.sysfs), &self.config);
+            findings.add_misfits(&Cpufreq::new(&self.options.sysfs), &self.orders.config);
             findings.add_rivals(&self.options.procfs);
         }
         findings.into_sorted().into_iter().map(Note::from)
     }
 
-    fn aim(&self) -> String {
-        let profile = self.profiles.active(&self.config);
-        let (target, cause) = (self.config.target_for("", profile), self.profiles.cause());
-        let latency = format_duration(target.latency);
-        format!("aiming for {}% of requests within {latency} (profile {profile}, {cause})", target.percentile)
-    }
-
-    /// Returns whether the profile has changed.
-    fn follow_supply(&mut self, now: Duration) -> bool {
-        self.profiles.follow_supply(&self.config, now, || PowerSupply::of(&self.options.sysfs) == PowerSupply::Battery)
+    fn follow_profile(&mut self, now: Duration) {
+        let cause = self.orders.follow_profile(&self.options, &mut self.policies, &self.shared, now);
+        self.shared.log.say(cause.map(|cause| Note::info("", format!("{cause}: {}", self.orders.aim()))));
     }
 
     fn serve_metrics(&self) {
-        self.server.iter().for_each(|server| server.serve_metrics(self.config.metrics.address));
+        self.server.iter().for_each(|server| server.serve_metrics(self.orders.config.metrics.address));
     }
 
     pub fn handle(&self) -> Handle {
         Handle(Arc::clone(&self.shared))
     }
 
-    /// Governs until told to stop, then restores.
-    pub fn run(mut self) -> Result<(), ServiceError> {
+    /// Governs until told to stop, then restores. Returns the status as it was just before.
+    pub fn run(mut self) -> Result<Status, ServiceError> {
         let outcome = self.supervise();
+        let last_status = self.handle().status();
         self.systemd.tell(&[NotifyState::Stopping]);
         self.shared.stop();
         let is_restored = self.policies.restore_all();
@@ -192,7 +194,7 @@ impl Service {
         let last_line = lock(&self.shared.published).last_line();
         self.shared.log.say([Note::info("", last_line)]);
         outcome?;
-        if is_restored { Ok(()) } else { Err(ServiceError::Unrestored) }
+        if is_restored { Ok(last_status) } else { Err(ServiceError::Unrestored) }
     }
 
     fn supervise(&mut self) -> Result<(), ThreadFailure> {
@@ -213,14 +215,18 @@ impl Service {
             let is_urgent = self.observer.follow(&self.shared) || !commands.is_empty();
             commands.into_iter().for_each(|command| self.obey(command));
             let now = monotonic();
-            let due = scanned_at + if self.shared.wants_scan.load(SeqCst) { SCAN_GAP } else { period };
+            let wants_scan = self.shared.wants_scan.load(SeqCst);
+            let due = scanned_at + if wants_scan { SCAN_GAP } else { period };
             if is_urgent || now >= due {
                 self.scan(now);
                 let is_sampling = self.check_sampler((now - scanned_at).min(period))?;
                 self.notify(is_sampling);
                 scanned_at = now;
             } else {
-                self.shared.wakeup.wait(due.min(end).saturating_sub(now));
+                let groups = self.orders.services.changes().filter(|_| !wants_scan);
+                if self.shared.wakeup.wait_with(groups, due.min(end).saturating_sub(now)) {
+                    self.follow_groups(monotonic());
+                }
             }
         }
     }
@@ -229,12 +235,24 @@ impl Service {
         match command {
             Command::Reload => self.reload(),
             Command::SetProfile(name, reply) => {
-                let outcome = self.profiles.choose(name, &self.config);
+                let outcome = self.orders.profiles.choose(name, &self.orders.config);
                 if outcome.is_ok() {
-                    self.shared.log.say([Note::info("", format!("switched the profile: {}", self.aim()))]);
-                    self.publish();
+                    self.shared.log.say([Note::info("", format!("switched the profile: {}", self.orders.aim()))]);
+                    self.scan(monotonic());
                 }
                 let _ = reply.send(outcome);
+            }
+            Command::HandBack(length, reply) => {
+                let now = monotonic();
+                if self.trial_asked_at.replace(now).is_none_or(|then| now > then + LONGEST_HAND_BACK) {
+                    self.shared.log.say([Note::info(
+                        "",
+                        "a trial has begun: the policies go back to their own governor at times",
+                    )]);
+                }
+                self.handed_back_until = now + length.min(LONGEST_HAND_BACK);
+                self.scan(now);
+                let _ = reply.send(());
             }
             Command::Pause => {
                 // Holding the actuators keeps the sampler from slowing them again before the stop.
@@ -262,15 +280,15 @@ impl Service {
         self.owes_readiness = true;
         match Config::load(self.options.config.as_deref()) {
             Ok(config) => {
-                self.config = config;
-                let vanished = self.profiles.reconfigure(&self.config);
+                let vanished = self.orders.profiles.reconfigure(&config);
+                self.orders.config = config;
                 let warn = |name| Note::warning("", format!("the profile {name} is no longer in the configuration"));
                 self.shared.log.say(vanished.map(warn));
-                self.follow_supply(monotonic());
-                self.policies.reprice(&self.config);
-                self.shared.log.say([Note::info("", format!("reloaded the configuration: {}", self.aim()))]);
+                self.orders.follow_profile(&self.options, &mut self.policies, &self.shared, monotonic());
+                self.policies.reprice(&self.orders.in_force);
+                self.shared.log.say([Note::info("", format!("reloaded the configuration: {}", self.orders.aim()))]);
                 self.shared.log.say(self.warnings());
-                self.observer.reconfigure(self.config.control.observer, &self.shared);
+                self.observer.reconfigure(self.orders.config.control.observer, &self.shared);
                 self.serve_metrics();
             }
             Err(error) => self.shared.log.say([Note::warning("", format!("keeping the old configuration: {error}"))]),
@@ -282,8 +300,10 @@ impl Service {
         if let Some(reason) = lock(&self.shared.procfs_error).clone() {
             self.policies.faults.seen("", "running fast, as the load cannot be seen", reason, now);
         }
+        self.follow_profile(now);
+        self.policies.is_handed_back = now < self.handed_back_until && !self.options.is_dry_run;
         if self.example.is_none() {
-            self.policies.scan(&self.config, now);
+            self.policies.scan(&self.orders.in_force, now);
         } else {
             self.shared.log.say(self.policies.faults.sweep(now));
         }
@@ -296,26 +316,47 @@ impl Service {
         let has_load = lock(&self.shared.published).reports.iter().any(|report| report.load > LEAST_LOAD);
         self.real_time_cpus =
             if self.observer.has_events() { BTreeSet::new() } else { self.real_time.cpus(now, has_load) };
-        if self.follow_supply(now) {
-            self.shared.log.say([Note::info("", format!("the power supply has changed: {}", self.aim()))]);
-        }
         self.energy.measure(&self.options.sysfs, now);
-        self.publish();
+        self.publish(now);
+    }
+
+    /// A cgroup has come or gone. A new service should not have to wait for the next scan.
+    fn follow_groups(&mut self, now: Duration) {
+        self.orders.services.look(self.observer.has_events(), now);
+        self.tell_groups(now);
+        // Groups may come by the thousand, so further ones wait a moment.
+        self.shared.wants_scan.store(true, SeqCst);
+    }
+
+    fn tell_groups(&mut self, now: Duration) {
+        if let Err(error) = self.observer.set_groups(&self.orders.services.classes_by_id()) {
+            let detail = format!("{error}; name the parent of many groups, in place of each");
+            self.policies.faults.seen_mild("", "not every service's cgroup is followed", detail, now);
+        }
+        *lock(&self.shared.quotas.classes) = self.orders.services.classes_by_name();
     }
 
     /// Hands the sampler its domains, if they have changed, and updates the status.
-    fn publish(&mut self) {
-        let (mut domains, profile) = (self.domains.clone(), self.profiles.active(&self.config));
+    fn publish(&mut self, now: Duration) {
+        self.orders.follow_services(&self.options, &mut self.policies, self.observer.has_events(), &self.shared, now);
+        self.tell_groups(now);
+        self.trial.refresh();
+        if let Some(Err(error)) = &self.trial.content {
+            self.policies.faults.seen_mild("", "the last trial cannot be read", format!("{error}; run another"), now);
+        }
+        let (Orders { in_force: config, services, feedback, .. }, profile) = (&self.orders, self.orders.profile());
+        let (mut domains, classes) = (self.domains.clone(), services.classes());
         let policies = match &self.example {
-            Some(example) => example.arrange(&mut domains, &self.config, profile),
-            None => self.policies.arrange(&mut domains, &self.config, profile),
+            Some(example) => example.arrange(&mut domains, config, profile),
+            None => self.policies.arrange(&mut domains, config, profile),
         };
         for governed in &mut domains {
             governed.has_real_time = governed.domain.cpus.iter().any(|cpu| self.real_time_cpus.contains(cpu));
+            services.apply(governed, feedback);
         }
-        if domains != self.domains {
-            *lock(&self.shared.new_domains) = Some(domains.clone());
-            self.domains = domains;
+        if (&domains, &classes) != (&self.domains, &self.classes) {
+            *lock(&self.shared.new_domains) = Some((domains.clone(), classes.clone()));
+            (self.domains, self.classes) = (domains, classes);
             self.shared.hasten_sample();
         }
         let cannot_read_procfs = lock(&self.shared.procfs_error).is_some();
@@ -324,7 +365,11 @@ impl Service {
         (published.policies, published.faults) = (policies, self.policies.faults.current());
         (published.observer, published.observer_problems) =
             (Some(self.observer.report()), self.observer.problems().collect());
-        published.profile = self.profiles.describe(&self.config);
+        published.profile = self.orders.profiles.describe(&self.orders.config);
+        published.trial = self.trial.content.as_ref().and_then(|content| content.as_ref().ok().cloned());
+        (published.feedback, published.services) =
+            (feedback.get("").cloned(), services.describe(&self.domains, feedback));
+        published.has_background = self.classes.has_niced_background || self.classes.has_background_groups;
         published.energy = self.energy.total(&published);
     }
 

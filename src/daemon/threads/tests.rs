@@ -25,7 +25,7 @@ fn start(machine: &Machine) -> Service {
         procfs: machine.path("proc"),
         state_dir: machine.path("state"),
         is_dry_run: false,
-        logs_changes: false,
+        change_gap: None,
         duration: None,
     };
     let service = Service::start(options, Config::default()).unwrap();
@@ -152,7 +152,7 @@ impl Bench {
         machine.set(1, "scaling_driver", "intel_pstate");
         machine.set(1, "scaling_available_governors", "performance powersave");
         let (shared, (policies, domains)) = (Shared::new().unwrap(), domains(&machine, "", "balanced"));
-        let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), true, None);
+        let mut sampler = Sampler::new(ProcReader::open(&machine.path("proc")).unwrap(), Some(Duration::ZERO), None);
         sampler.set_domains(domains, &shared);
         Self { machine, _policies: policies, shared, sampler, now_ms: 0, busy_ms: 0 }
     }

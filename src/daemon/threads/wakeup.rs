@@ -27,18 +27,14 @@ impl Wakeup {
         let _ = (&self.sender).write(&[0]);
     }
 
-    /// Sleeps until it is notified, a signal arrives or `timeout` has passed.
-    pub fn wait(&self, timeout: Duration) {
-        self.wait_with(None, timeout);
-    }
-
-    /// The same, or until `other` can be read.
-    pub fn wait_with(&self, other: Option<BorrowedFd<'_>>, timeout: Duration) {
+    /// Sleeps until it is notified, a signal arrives, `timeout` has passed or `other` can be read. Returns whether it can.
+    pub fn wait_with(&self, other: Option<BorrowedFd<'_>>, timeout: Duration) -> bool {
         let own = self.receiver.as_fd();
         let mut files = [own, other.unwrap_or(own)].map(|file| PollFd::new(file, PollFlags::POLLIN));
         let outcome = ppoll(&mut files[..1 + usize::from(other.is_some())], Some(timeout.into()), None);
         if outcome.is_err() || files[0].any() != Some(false) {
             let _ = (&self.receiver).read(&mut [0; 256]);
         }
+        files[1].any() == Some(true)
     }
 }

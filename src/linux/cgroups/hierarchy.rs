@@ -65,6 +65,22 @@ impl Hierarchy {
         own.and_then(|text| parse_cpu_list(&text)).unwrap_or_default()
     }
 
+    /// A group's CPU time so far. Unlike the other counters, it is there without the CPU controller.
+    pub fn usage(&self, group: &Path) -> Option<Duration> {
+        match self {
+            Self::V1 { cpuacct, .. } => {
+                parse::number(&attribute::read(&cpuacct.as_ref()?.join(group).join("cpuacct.usage")).ok()?)
+                    .map(Duration::from_nanos)
+            }
+            Self::V2(_) => {
+                let stat = attribute::read(&self.folder(group).join("cpu.stat")).ok()?;
+                stat.lines()
+                    .find_map(|line| parse::number(line.strip_prefix("usage_usec ")?))
+                    .map(Duration::from_micros)
+            }
+        }
+    }
+
     pub fn open_counters(&self, group: &Path) -> Option<CounterFiles> {
         let stat = OpenFile::open(&self.folder(group).join("cpu.stat"), false).ok()?;
         let usage = match self {

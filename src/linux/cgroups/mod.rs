@@ -1,5 +1,6 @@
-//! cgroups' limits on CPU time, v1 and v2: finding the limited groups, and following those near their limits.
+//! cgroups, v1 and v2: finding those that are named or limited, and following those near their limits.
 
+mod finder;
 mod group;
 mod hierarchy;
 mod monitor;
@@ -8,5 +9,6 @@ pub mod parse;
 mod tests;
 mod tree;
 
+pub use finder::GroupFinder;
 pub use group::NEAR_FOR;
 pub use monitor::{Priority, QuotaMonitor};

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::group::LimitedGroup;
 use super::hierarchy::{CounterFiles, Hierarchy};
-use super::tree::{Name, Tree};
+use super::tree::{Interest, Name, Tree};
 use crate::machine::{MAX_QUOTAS, Quota};
 
 /// From the start of one walk to the next, if inotify covers every group, and if not.
@@ -73,7 +73,7 @@ impl QuotaMonitor {
     pub fn new(sysfs: &Path, clock: fn() -> Duration) -> Self {
         let mounts = sysfs.join("fs/cgroup");
         Self {
-            tree: Hierarchy::find(&mounts).map(Tree::new),
+            tree: Hierarchy::find(&mounts).map(|it| Tree::new(it, Interest::Limits)),
             mounts,
             clock,
             walked_at: clock(),
@@ -88,6 +88,11 @@ impl QuotaMonitor {
     /// The groups near their limits, nearest first.
     pub fn quotas(&self) -> impl Iterator<Item = &Quota> {
         self.near_groups().map(|group| &group.quota)
+    }
+
+    /// Their paths, in the same order.
+    pub fn names(&self) -> impl Iterator<Item = &Path> {
+        self.near.iter().filter(|name| self.groups.contains_key(*name)).map(|name| &**name)
     }
 
     /// Whether any of them ran between the last two looks.
@@ -132,7 +137,7 @@ impl QuotaMonitor {
         self.walked_at = now;
         let hierarchy = Hierarchy::find(&self.mounts);
         if hierarchy.as_ref() != tree.map(|tree| &tree.hierarchy) {
-            self.tree = hierarchy.map(Tree::new);
+            self.tree = hierarchy.map(|it| Tree::new(it, Interest::Limits));
             self.all.names.clone().iter().for_each(|name| self.forget(name));
         } else if let Some(tree) = &mut self.tree {
             tree.start_walk();

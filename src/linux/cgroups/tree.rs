@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::fs;
 use std::io::ErrorKind::{NotADirectory, NotFound};
 use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify, InotifyEvent, WatchDescriptor};
 
@@ -30,7 +31,16 @@ const FILES_OF_INTEREST: [&str; 9] = [
 ];
 
 /// A group's path from the root of the hierarchy.
-pub type Name = Rc<Path>;
+pub type Name = Arc<Path>;
+
+/// What a tree is kept for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Interest {
+    /// Only the groups that can have a limit are listed, and writes to their files are watched.
+    Limits,
+    /// All are listed, and only their coming and going is watched.
+    Names,
+}
 
 #[derive(Debug, Default)]
 struct Node {
@@ -44,6 +54,7 @@ struct Node {
 #[derive(Debug)]
 pub struct Tree {
     pub hierarchy: Hierarchy,
+    interest: Interest,
     nodes: BTreeMap<Name, Node>,
     by_id: HashMap<u64, Name>,
     by_watch: HashMap<WatchDescriptor, Name>,
@@ -56,9 +67,10 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(hierarchy: Hierarchy) -> Self {
+    pub fn new(hierarchy: Hierarchy, interest: Interest) -> Self {
         let mut tree = Self {
             hierarchy,
+            interest,
             nodes: BTreeMap::new(),
             by_id: HashMap::new(),
             by_watch: HashMap::new(),
@@ -74,6 +86,11 @@ impl Tree {
     /// Whether every change is sure to be told of.
     pub fn is_watched(&self) -> bool {
         !self.has_lost_events && self.by_watch.len() == self.nodes.len()
+    }
+
+    /// Becomes readable when there are events.
+    pub fn events(&self) -> Option<BorrowedFd<'_>> {
+        self.inotify.as_ref().map(AsFd::as_fd)
     }
 
     pub fn name_of(&self, id: u64) -> Option<Name> {
@@ -161,14 +178,18 @@ impl Tree {
         self.by_id.insert(id, name.clone());
         let mut may_have_children = metadata.nlink() != 2;
         if node.watch.is_none() && self.by_watch.len() < MAX_WATCHES {
-            let changes = AddWatchFlags::IN_CREATE | AddWatchFlags::IN_DELETE | AddWatchFlags::IN_MOVE;
-            let watch = |inotify: &Inotify| inotify.add_watch(&folder, changes | AddWatchFlags::IN_MODIFY).ok();
+            let mut changes = AddWatchFlags::IN_CREATE | AddWatchFlags::IN_DELETE | AddWatchFlags::IN_MOVE;
+            changes.set(AddWatchFlags::IN_MODIFY, self.interest == Interest::Limits);
+            let watch = |inotify: &Inotify| inotify.add_watch(&folder, changes).ok();
             node.watch = self.inotify.as_ref().and_then(watch);
             self.by_watch.extend(node.watch.map(|watch| (watch, name.clone())));
             // One may have been made just before the watch began.
             may_have_children = fs::metadata(&folder).is_ok_and(|metadata| metadata.nlink() != 2);
         }
-        if !node.is_listed && may_have_children && self.hierarchy.may_limit_below(name) {
+        if !node.is_listed
+            && may_have_children
+            && (self.interest == Interest::Names || self.hierarchy.may_limit_below(name))
+        {
             node.is_listed = true;
             self.list(name, &folder);
         }

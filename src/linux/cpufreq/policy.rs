@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 
+use super::base::base_frequency;
 use super::boost::Boost;
 use super::energy_aware::is_energy_aware;
+use crate::config::Limits;
 use crate::linux::attribute::{self, FileError, parse_cpu_list};
 use crate::machine::{Backend, FrequencyRange, Steps};
 use crate::units::KiloHertz;
@@ -47,6 +49,8 @@ pub struct Policy {
     pub package: Option<u32>,
     pub steps: Steps,
     pub boost: Option<Boost>,
+    /// The highest frequency that is not turbo, if that is known.
+    pub base: Option<KiloHertz>,
     /// Speed at the top frequency, where the machine's fastest CPU has 1024.
     pub capacity: Option<u32>,
     /// The governors listed. One that is an unloaded module is not.
@@ -55,6 +59,8 @@ pub struct Policy {
     pub backend: Backend,
     /// Whether it stays with schedutil, for the sake of the scheduler's energy-aware placement.
     pub keeps_schedutil: bool,
+    /// Whether the governor that it was found with leaves niced work out of the load.
+    pub ignores_nice: bool,
     /// The state in which it was found.
     pub reading: Reading,
 }
@@ -189,11 +195,16 @@ impl Cpufreq {
         let listed = attribute::read(&folder.join("scaling_available_governors")).unwrap_or_default();
         let number = |file| attribute::read(&first_cpu.join(file)).ok().and_then(|text| text.parse().ok());
         let capacity = number("cpu_capacity");
+        let boost = Boost::of(&folder, &steps);
+        // A driver keeps a governor's tunables either in each policy or once, beside the policies.
+        let ignores_nice = |place: &Path| attribute::read(&place.join(&reading.governor).join("ignore_nice_load")).ok();
         let mut policy = Policy {
             name: name.to_owned(),
             capacity,
             package: number("topology/physical_package_id"),
-            boost: Boost::of(&folder, &steps),
+            boost,
+            base: base_frequency(&folder, &first_cpu, &steps, boost.is_some()),
+            ignores_nice: ignores_nice(&folder).or_else(|| ignores_nice(&self.folder())).is_some_and(|it| it == "1"),
             keeps_schedutil: capacity.and(self.procfs.as_ref()).is_some_and(|it| is_energy_aware(&self.folder(), it)),
             governors: listed.split_whitespace().filter(|word| attribute::is_name(word)).map(str::to_owned).collect(),
             backend: Backend::Setspeed,
@@ -241,9 +252,13 @@ impl Cpufreq {
 }
 
 impl Policy {
-    /// What the kernel says that the CPU runs at. On x86 this is a recent average.
     pub fn current_frequency(&self) -> Option<KiloHertz> {
-        attribute::read_frequency(&self.folder.join("scaling_cur_freq")).ok().filter(|frequency| frequency.0 > 0)
+        current_frequency(&self.folder)
+    }
+
+    /// Narrows a `range` to the configuration's `limits`.
+    pub fn allowed(&self, range: FrequencyRange, limits: &Limits) -> FrequencyRange {
+        range.under(limits).narrowed(None, self.base.filter(|_| limits.forbids_turbo))
     }
 
     /// The frequency that the driver last said it had set, under the `userspace` governor.
@@ -285,6 +300,11 @@ impl Policy {
             Backend::Setspeed
         }
     }
+}
+
+/// What the kernel says that the CPUs of the policy in `folder` run at. On x86 this is a recent average.
+pub fn current_frequency(folder: &Path) -> Option<KiloHertz> {
+    attribute::read_frequency(&folder.join("scaling_cur_freq")).ok().filter(|frequency| frequency.0 > 0)
 }
 
 /// The N of `policyN`.

@@ -98,6 +98,11 @@ impl Findings {
         }
         let limits = config.limits;
         for policy in cpufreq.usable_policies().iter().filter(|policy| !config.is_excluded(&policy.name)) {
+            let forbids_turbo = limits.forbids_turbo || config.profiles.0.values().any(|it| it.forbids_turbo);
+            if forbids_turbo && policy.base.is_none() {
+                let message = "its driver does not tell where turbo begins, so turbo = false has no effect";
+                self.add(Severity::Warning, &policy.name, message, "set max_frequency to the CPU's base frequency");
+            }
             let range = policy.steps.range();
             if let Some(max) = limits.max_frequency.filter(|&max| max <= range.min) {
                 let message = format!("limits.max_frequency is {max}, so it never leaves the bottom of {range}");

@@ -15,12 +15,12 @@ pub struct Rival {
     pub name: &'static str,
     /// The name of its program and of its systemd unit.
     program: &'static str,
-    /// A file under `/usr` that starts it even though its unit is not enabled.
+    /// A udev rule under `/usr` that starts it even though its unit is not enabled.
     trigger: Option<&'static str>,
     pub fix: &'static str,
 }
 
-static RIVALS: [Rival; 6] = [
+static RIVALS: [Rival; 5] = [
     Rival {
         name: "TLP",
         program: "tlp",
@@ -29,12 +29,6 @@ static RIVALS: [Rival; 6] = [
               at each change of power supply",
     },
     Rival { name: "tuned", program: "tuned", trigger: None, fix: "systemctl disable --now tuned" },
-    Rival {
-        name: "power-profiles-daemon",
-        program: "power-profiles-daemon",
-        trigger: Some("share/dbus-1/system-services/net.hadess.PowerProfiles.service"),
-        fix: "systemctl mask --now power-profiles-daemon (the desktop starts it again if it is only disabled)",
-    },
     Rival { name: "auto-cpufreq", program: "auto-cpufreq", trigger: None, fix: "auto-cpufreq --remove" },
     Rival {
         name: "system76-power",
@@ -59,7 +53,9 @@ pub fn find_rivals(procfs: &Path) -> Vec<(&'static Rival, bool)> {
         let is_running = running.iter().any(|name| name == rival.program || name == short);
         (is_running || is_armed(rival, root)).then_some((rival, is_running))
     };
-    RIVALS.iter().filter_map(presence).collect()
+    // With tuned-ppd, tuned acts for the desktop's power switch, which fluidfreq follows.
+    let is_desktops = |rival: &Rival| rival.program == "tuned" && running.iter().any(|name| name == "tuned-ppd");
+    RIVALS.iter().filter(|rival| !is_desktops(rival)).filter_map(presence).collect()
 }
 
 /// The names of the udev rules that write a governor, as Raspberry Pi OS's does whenever a CPU is announced.
@@ -97,9 +93,7 @@ fn is_armed(rival: &Rival, root: &Path) -> bool {
         .any(|target| units.join(format!("{target}.target.wants/{unit}")).symlink_metadata().is_ok());
     let is_masked = fs::read_link(units.join(&unit)).is_ok_and(|target| target == Path::new("/dev/null"));
     // udev runs its rules without asking systemd.
-    let is_triggered = rival.trigger.is_some_and(|file| {
-        [root.join("usr"), root.to_owned()].iter().any(|prefix| prefix.join(file).exists())
-            && (!is_masked || file.contains("udev"))
-    });
+    let is_triggered =
+        rival.trigger.is_some_and(|file| [root.join("usr"), root.to_owned()].iter().any(|it| it.join(file).exists()));
     (is_enabled && !is_masked) || is_triggered
 }

@@ -27,6 +27,20 @@ impl PowerSupply {
         if any_is("Discharging") || is_unplugged { Self::Battery } else { Self::Mains }
     }
 
+    /// The charge of the machine's batteries together, in percent.
+    pub fn charge(sysfs: &Path) -> Option<f64> {
+        let (mut charge, mut size) = (0.0, 0.0);
+        for battery in supplies(sysfs).iter().filter(|supply| supply.is_battery()) {
+            let number = |file: &str| battery.text(file).parse::<u64>().ok().map(|number| number as f64);
+            let amounts =
+                |kind| number(&format!("{kind}_now")).zip(number(&format!("{kind}_full")).filter(|&it| it > 0.0));
+            let by_capacity = || Some((number("capacity")? / 100.0, 1.0));
+            let (now, full) = amounts("energy").or_else(|| amounts("charge")).or_else(by_capacity).unwrap_or_default();
+            (charge, size) = (charge + now, size + full);
+        }
+        (size > 0.0).then(|| 100.0 * charge / size)
+    }
+
     /// The name in the configuration and in JSON.
     pub fn name(self) -> &'static str {
         match self {

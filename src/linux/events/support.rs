@@ -92,6 +92,10 @@ impl ObserverReport {
         Self::new("procfs", why, &["how long each request takes", "a task's waits between its runs"])
     }
 
+    pub fn loading() -> Self {
+        Self::procfs("the scheduler's events are being loaded")
+    }
+
     pub fn procfs_as_configured() -> Self {
         Self::procfs("the configuration asks for it")
     }

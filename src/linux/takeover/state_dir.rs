@@ -15,6 +15,7 @@ use super::saved_settings::SavedSettings;
 use crate::linux::attribute::{self, FileError};
 
 const FORMAT_VERSION: u32 = 1;
+const LOCK: &str = "lock";
 /// Two copies, so that damage to one loses nothing. The first is never older than the second.
 const COPIES: [&str; 2] = ["settings.toml", "settings.spare.toml"];
 /// Ten times what the kernel's limit of 8192 policies would take.
@@ -57,7 +58,7 @@ impl StateDir {
     pub fn create(folder: &Path, procfs: &Path) -> Result<Self, StateError> {
         let created = DirBuilder::new().recursive(true).mode(0o755).create(folder);
         created.map_err(|error| FileError::new("create", folder, error))?;
-        let path = folder.join("lock");
+        let path = folder.join(LOCK);
         let file = open_lock(&path, true).map_err(|error| FileError::new("create", &path, error))?;
         let lock = lock(file, &path)?;
         // The number only improves a message, and a full disk is reported when it matters.
@@ -67,7 +68,7 @@ impl StateDir {
 
     /// Locks the directory without needing to write there. It may be full, read-only or absent.
     pub fn open(folder: &Path, procfs: &Path) -> Result<Self, StateError> {
-        let path = folder.join("lock");
+        let path = folder.join(LOCK);
         let lock = match open_lock(&path, true).or_else(|_| open_lock(&path, false)) {
             Ok(file) => Some(lock(file, &path)?),
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied && Self::has_settings(folder) => {
@@ -81,6 +82,19 @@ impl StateDir {
     fn new(folder: &Path, procfs: &Path, lock: Option<Flock<File>>) -> Self {
         let boot_id = attribute::read_name(&procfs.join("sys/kernel/random/boot_id")).ok();
         Self { folder: folder.to_owned(), boot_id, _lock: lock }
+    }
+
+    /// Returns when no process holds `folder`.
+    pub fn await_release(folder: &Path) {
+        let Ok(mut file) = open_lock(&folder.join(LOCK), false) else { return };
+        while let Err((same, Errno::EINTR)) = Flock::lock(file, FlockArg::LockExclusive) {
+            file = same;
+        }
+    }
+
+    /// The process that last took `folder` to govern.
+    pub fn holder(folder: &Path) -> Option<u32> {
+        holder(&folder.join(LOCK))
     }
 
     /// Whether a run, living or dead, has settings saved in `folder`.
@@ -137,6 +151,10 @@ fn remove(path: &Path) -> Result<(), FileError> {
     fs::remove_file(path).or_else(|error| fs::remove_dir(path).map_err(|_| FileError::new("remove", path, error)))
 }
 
+fn holder(lock: &Path) -> Option<u32> {
+    attribute::read(lock).ok()?.parse().ok().filter(|pid| (1..=i32::MAX as u32).contains(pid))
+}
+
 /// Only the owner may open it, since whoever can open it can hold it.
 fn open_lock(path: &Path, create: bool) -> io::Result<File> {
     let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK;
@@ -157,8 +175,7 @@ fn lock(mut file: File, path: &Path) -> Result<Flock<File>, StateError> {
             Ok(lock) => return Ok(lock),
             Err((same, Errno::EWOULDBLOCK)) if start.elapsed() < LOCK_PATIENCE => file = same,
             Err((_, Errno::EWOULDBLOCK)) => {
-                let pid = attribute::read(path).ok().and_then(|text| text.parse().ok());
-                return Err(StateError::Locked { lock: path.to_owned(), pid });
+                return Err(StateError::Locked { lock: path.to_owned(), pid: holder(path) });
             }
             Err((_, errno)) => return Err(FileError::new("lock", path, errno.into()).into()),
         }

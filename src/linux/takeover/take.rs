@@ -42,6 +42,8 @@ pub struct Takeover {
     on_disk: Option<Vec<SavedSettings>>,
     notes: Vec<Note>,
     has_failed: bool,
+    /// Whether a driver's own `performance` mode is left as it is, because the desktop has chosen it.
+    pub keeps_mode: bool,
 }
 
 /// A policy that is being taken over.
@@ -57,8 +59,17 @@ impl Takeover {
     pub fn new(cpufreq: Cpufreq, state: StateDir) -> Self {
         let loaded = state.load();
         let (to_restore, actuators, left, notes) = Default::default();
-        let mut takeover =
-            Self { cpufreq, state, to_restore, actuators, left, on_disk: None, notes, has_failed: false };
+        let mut takeover = Self {
+            cpufreq,
+            state,
+            to_restore,
+            actuators,
+            left,
+            on_disk: None,
+            notes,
+            has_failed: false,
+            keeps_mode: false,
+        };
         match loaded {
             Ok(saved) => {
                 takeover.to_restore = saved.into_iter().map(|settings| (settings.name.clone(), settings)).collect();
@@ -131,7 +142,7 @@ impl Takeover {
         }
         let replacement = match (policy.backend, policy.reading.governor.as_str()) {
             // Under `performance` these drivers also hold the hardware's energy preference at its worst.
-            (Backend::Limits, "performance") if policy.has_own_governor() => "powersave",
+            (Backend::Limits, "performance") if policy.has_own_governor() && !self.keeps_mode => "powersave",
             (Backend::Limits, governor) => governor,
             _ => USERSPACE,
         };

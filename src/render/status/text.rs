@@ -2,6 +2,9 @@
 
 use std::io::{self, Write};
 
+use super::fields::{field, list};
+use super::saving::measured_saving;
+use super::services::{write_feedback, write_services};
 use super::wording::{self, COLUMNS, time};
 use crate::control::Verdict;
 use crate::daemon::{Control, PolicyStatus, Status};
@@ -10,16 +13,16 @@ use crate::render::table::{Align, write_table};
 
 /// More policies than this get a row each, in place of a paragraph.
 const MOST_PARAGRAPHS: usize = 4;
-const WIDTH: usize = 100;
-const LABEL_WIDTH: usize = 13;
 
 pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, out: &mut dyn Write) -> io::Result<()> {
     let Status { daemon, energy, .. } = status;
+    field(out, "Saving", &measured_saving(status))?;
     field(out, "State", &wording::health_line(status))?;
     status.problems.iter().try_for_each(|problem| field(out, "Problem", problem))?;
     field(out, "Target", &wording::target(status))?;
     match status.verdict {
         Some(Verdict::Missed) => field(out, "", "the plan is being tightened")?,
+        Some(Verdict::Learning) if status.feedback.is_some() => field(out, "", "the histogram does not tell yet")?,
         Some(Verdict::Learning) => field(out, "", "too few requests have been seen, or they wait out of sight")?,
         Some(Verdict::Saturated) => {
             field(out, "", "no idle time at the top frequency allowed, so it may be out of reach")?
@@ -29,10 +32,15 @@ pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, 
         }
         _ => {}
     }
-    field(out, "Saving", &wording::saving(energy))?;
-    if let (Some(_), Some(whole)) = (energy.modelled_saving, energy.modelled_saving_since_start) {
-        field(out, "", &format!("modelled {} since the start", percent(whole)))?;
+    status.feedback.iter().try_for_each(|feedback| write_feedback("Feedback", feedback, out))?;
+    if let Some(load) = status.background_load {
+        field(
+            out,
+            "Background",
+            &format!("{} of a CPU, at the step that does the most work for a joule", percent(load)),
+        )?;
     }
+    field(out, "Model", &wording::saving(energy))?;
     if policies.iter().filter_map(|it| it.control.as_ref()).any(|it| it.power == "generic") {
         field(out, "", "from a generic power curve; `fluidfreq calibrate` measures this machine's")?;
     }
@@ -50,12 +58,13 @@ pub fn write_status(status: &Status, policies: &[&PolicyStatus], in_full: bool, 
         field(out, "", &format!("a sample takes {cost}, every {period}"))?;
     }
     daemon.metrics_address.iter().try_for_each(|it| field(out, "Metrics", &format!("http://{it}/metrics")))?;
+    write_services(&status.services, out)?;
     if in_full || policies.len() <= MOST_PARAGRAPHS {
         policies.iter().try_for_each(|policy| paragraph(policy, out))?;
     } else {
         table(policies, out)?;
     }
-    writeln!(out, "\nLoad, backlog and lateness are inferred, savings modelled. Ranges are 95% confidence intervals.")
+    writeln!(out, "\nLoad, backlog and lateness are inferred unless they say otherwise. Ranges are 95% intervals.")
 }
 
 fn paragraph(policy: &PolicyStatus, out: &mut dyn Write) -> io::Result<()> {
@@ -87,12 +96,13 @@ fn describe(control: &Control, out: &mut dyn Write) -> io::Result<()> {
     if let Some(share) = control.planned_share {
         field(out, "", &format!("plans chose the step for {} of the busy time", percent(share)))?;
     }
-    list(out, "  Time at", &wording::steps(control))?;
-    let saving = control.modelled_saving.map(|saving| format!("{} lately", wording::interval(saving)));
+    list(out, "  Time at", &wording::steps(&control.time_at_step))?;
+    let saving =
+        control.modelled_saving.map(|saving| format!("{} below the top frequency lately", wording::interval(saving)));
     let joules = control.modelled_joules.zip(control.modelled_joules_at_top);
     let joules = joules.map(|(used, at_top)| format!("{used:.1} J used in all, against {at_top:.1} J"));
     let figures = saving.into_iter().chain(joules).reduce(|a, b| format!("{a}; {b}"));
-    figures.iter().try_for_each(|figures| field(out, "  Saving", &format!("modelled {figures}")))
+    figures.iter().try_for_each(|figures| field(out, "  Model", figures))
 }
 
 fn table(policies: &[&PolicyStatus], out: &mut dyn Write) -> io::Result<()> {
@@ -101,28 +111,6 @@ fn table(policies: &[&PolicyStatus], out: &mut dyn Write) -> io::Result<()> {
     writeln!(out)?;
     write_table(out, &rows, Align::Left)?;
     writeln!(out, "\n--policy NAME or --all adds each plan, its reason and the time at each step.")
-}
-
-fn field(out: &mut dyn Write, label: &str, text: &str) -> io::Result<()> {
-    wrap(out, label, text.split(' '), "")
-}
-
-fn list(out: &mut dyn Write, label: &str, items: &[String]) -> io::Result<()> {
-    wrap(out, label, items.iter().map(String::as_str), ",")
-}
-
-/// Writes `pieces` beside `label`, breaking lines only between them. Without pieces, nothing.
-fn wrap<'a>(out: &mut dyn Write, label: &str, pieces: impl Iterator<Item = &'a str>, mark: &str) -> io::Result<()> {
-    let mut lines: Vec<String> = Vec::new();
-    for piece in pieces {
-        lines.last_mut().into_iter().for_each(|line| line.push_str(mark));
-        match lines.last_mut().filter(|line| LABEL_WIDTH + line.len() + piece.len() + 2 <= WIDTH) {
-            Some(line) => line.extend([" ", piece]),
-            None => lines.push(piece.into()),
-        }
-    }
-    let labels = [label].into_iter().chain(std::iter::repeat(""));
-    labels.zip(lines).try_for_each(|(label, line)| writeln!(out, "{label:LABEL_WIDTH$}{line}"))
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::config::Rule;
 use crate::control::{Share, Verdict};
 use crate::daemon::{
-    Control, Energy, Health, Level, Plan, PolicyStatus, Process, Profile, State, Status, TargetStatus,
+    Cause, Control, Energy, Health, Level, Plan, PolicyStatus, Process, Profile, State, Status, TargetStatus,
 };
 use crate::render::numbers::{cpu_ranges, percent};
 use crate::units::{Precision, format_duration, format_time};
@@ -46,12 +46,20 @@ pub fn health_line(status: &Status) -> String {
     }
 }
 
-/// Is the target held? It tells of the policy that fares worst.
+/// Is the target held? It tells of the policy or the service that fares worst.
 pub fn target(status: &Status) -> String {
     let controls: Vec<_> = status.policies.iter().filter_map(|it| Some((it, it.control.as_ref()?))).collect();
     let late = |control: &Control| control.inferred_late.map_or(-1.0, |late| late.value);
     let worst = controls.iter().max_by(|(_, a), (_, b)| a.verdict.cmp(&b.verdict).then(late(a).total_cmp(&late(b))));
     let Some((policy, control)) = worst else { return "none in force".into() };
+    let service = status.services.iter().filter(|it| it.verdict > Some(control.verdict)).max_by_key(|it| it.verdict);
+    if let Some((name, (found, target))) = service.and_then(|it| Some((&it.name, it.verdict.zip(it.target)?))) {
+        return format!("{} for {name}: {}", verdict(found), aim(target));
+    }
+    let feedback = status.feedback.as_ref().filter(|feedback| feedback.target == control.target);
+    if let Some(late) = feedback.and_then(|feedback| feedback.measured_late) {
+        return format!("{}: {}; measured late {}", verdict(control.verdict), aim(control.target), interval(late));
+    }
     let alike = controls.iter().filter(|(_, other)| other.verdict == control.verdict).count();
     let place = match alike {
         _ if alike == controls.len() => String::new(),
@@ -67,11 +75,15 @@ pub fn outcome(control: &Control, place: &str) -> String {
     format!("{}{place}: {}{}", verdict(control.verdict), aim(control.target), late.unwrap_or_default())
 }
 
-/// What is it saving?
+/// What the model says is saved.
 pub fn saving(energy: &Energy) -> String {
     match (energy.modelled_saving, energy.modelled_saving_since_start) {
-        (Some(recent), _) => format!("modelled {} lately, against the top frequency", interval(recent)),
-        (None, Some(whole)) => format!("modelled {} so far, against the top frequency", percent(whole)),
+        (Some(recent), _) => {
+            format!("{} less energy lately than at the top frequency, which few governors keep to", interval(recent))
+        }
+        (None, Some(whole)) => {
+            format!("{} less energy so far than at the top frequency, which few governors keep to", percent(whole))
+        }
         (None, None) => "no work has been seen yet".into(),
     }
 }
@@ -84,13 +96,13 @@ pub fn power(energy: &Energy) -> Option<String> {
 }
 
 pub fn profile(profile: &Profile) -> String {
-    let cause = match (profile.manual, profile.on_battery) {
-        (true, _) => ", chosen by hand",
-        (false, Some(true)) => ", on battery",
-        (false, Some(false)) => ", on mains",
-        (false, None) => "",
-    };
-    format!("{}{cause}", profile.active)
+    // The first release's daemon gives no cause.
+    let of_supply = |on_battery| if on_battery { Cause::Battery } else { Cause::Mains };
+    let cause = profile.cause.or(profile.manual.then_some(Cause::Hand)).or(profile.on_battery.map(of_supply));
+    match cause.filter(|&cause| cause != Cause::Configuration) {
+        Some(cause) => format!("{}, {}", profile.active, cause.phrase()),
+        None => profile.active.clone(),
+    }
 }
 
 /// The daemon's own cost since its start.
@@ -104,7 +116,10 @@ pub fn cost(daemon: &Process) -> String {
 pub fn frequency(control: &Control) -> String {
     match control.stuck_at_khz {
         Some(stuck) => format!("stuck at {stuck}, though {} is asked for", control.frequency_khz),
-        None => format!("{}: {}", control.frequency_khz, control.reason),
+        None => {
+            let service = control.service.as_ref().map(|name| format!(" for {name}")).unwrap_or_default();
+            format!("{}{service}: {}", control.frequency_khz, control.reason)
+        }
     }
 }
 
@@ -124,9 +139,9 @@ pub fn levels(plan: &Plan) -> Vec<String> {
 }
 
 /// The share of the time at each step that has been used.
-pub fn steps(control: &Control) -> Vec<String> {
-    let whole: f64 = control.time_at_step.iter().map(|step| step.seconds).sum();
-    let used = control.time_at_step.iter().filter(|step| step.seconds > 0.0);
+pub fn steps(time_at_step: &[Level]) -> Vec<String> {
+    let whole: f64 = time_at_step.iter().map(|step| step.seconds).sum();
+    let used = time_at_step.iter().filter(|step| step.seconds > 0.0);
     used.map(|step| format!("{} {}", step.khz, percent(step.seconds / whole))).collect()
 }
 

@@ -12,6 +12,7 @@ use crate::control::Verdict;
 use crate::daemon::{Health, PolicyStatus};
 use crate::render::numbers::percent;
 use crate::render::status::wording::{self, COLUMNS, time};
+use crate::render::status::{measured_saving, service_line};
 
 /// The least in which a graph shows anything: its title, three rows and its time axis.
 const GRAPH_ROWS: u16 = 6;
@@ -130,9 +131,15 @@ fn summary(screen: &Screen) -> Vec<Line<'static>> {
             (None, _) => field("State", state.red()),
         },
         field("Target", Span::styled(wording::target(status), tone(status.verdict))),
-        field("Saving", wording::saving(&status.energy)),
+        field("Saving", measured_saving(status)),
     ];
     lines.extend(status.problems.iter().take(2).map(|problem| field("Problem", problem.clone().red())));
+    let mut services: Vec<_> = status.services.iter().collect();
+    services.sort_by_key(|service| std::cmp::Reverse(service.verdict));
+    for service in services {
+        let text = format!("{}: {}", service.name, service_line(service));
+        lines.push(field("Service", Span::styled(text, tone(service.verdict))));
+    }
     lines.extend(wording::power(&status.energy).map(|power| field("Power", power)));
     let daemon = &status.daemon;
     lines.push(field("Own cost", format!("{}; up {}", wording::cost(daemon), time(daemon.uptime_seconds))));
@@ -148,7 +155,7 @@ fn details(policy: &PolicyStatus) -> Vec<Line<'static>> {
         heading(wording::frequency(control)),
         field("Plan", wording::plan(control.plan.as_ref())),
         field("", levels.join(", ")),
-        field("Time at", wording::steps(control).join(", ")),
+        field("Time at", wording::steps(&control.time_at_step).join(", ")),
         field("Target", Span::styled(wording::outcome(control, ""), tone(Some(control.verdict)))),
         field("Load", format!("{load}, burstiness {:.1}", control.burstiness)),
     ]

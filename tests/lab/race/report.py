@@ -33,6 +33,8 @@ def table_row(r: Result) -> str:
         row += f"{cost.cpu_share * 100:7.2f}{cost.resident_mb:8.1f}{cost.wakeups_per_s:8.1f}"
     if r.realtime_late is not None:
         row += f"  real-time task {r.realtime_late:.2%} late"
+    if r.background_gcycles is not None:
+        row += f"  background {r.background_gcycles:.1f} Gcycles, {r.background_gcycles / r.joules:.2f} a joule"
     return row
 
 

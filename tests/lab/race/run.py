@@ -10,7 +10,7 @@ from pathlib import Path
 
 from guest import boot
 from guest.machine import Machine
-from guest.power import WATTS, daemon_config
+from guest.power import TOP_MHZ, WATTS, daemon_config
 from host import CACHE, LabError, digest
 from loads.floor import floor_joules
 from loads.load import Load
@@ -53,6 +53,7 @@ class Result:
     busy_s: dict[int, float] = field(default_factory=dict)  # by MHz, summed over the CPUs
     idle_s: dict[int, float] = field(default_factory=dict)
     realtime_late: float | None = None  # the fraction of the real-time task's jobs that outlasted their period
+    background_gcycles: float | None = None  # the busy cycles that were not the load's own
     verdict: str | None = None  # the daemon's own, as the load ends
     daemon_cost: cost.Cost | None = None
     log: str = ""
@@ -155,6 +156,7 @@ def score(run: Run, output: str) -> Result:
     if not count or run.load.requests not in (None, count):
         raise LabError(f"{run.contender} on {run.workload} answered {count} of {run.load.requests or 'its'} requests")
     spread = [(at, work / cpus) for at, work in run.load.jobs]
+    spare_mcycles = sum(mhz * us / 1e6 for mhz, us in busy_us.items()) - TOP_MHZ * sum(job[1] for job in run.load.jobs)
     return Result(
         workload=run.workload,
         contender=run.contender,
@@ -168,6 +170,7 @@ def score(run: Run, output: str) -> Result:
         busy_s={mhz: micros / 1e6 for mhz, micros in busy_us.items()},
         idle_s={mhz: micros / 1e6 for mhz, micros in idle_us.items()},
         realtime_late=share_over(times_ms["realtime"], task.period_ms) if task else None,
+        background_gcycles=spare_mcycles / 1e3 if run.conditions.background and spread else None,
     )
 
 

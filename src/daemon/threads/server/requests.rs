@@ -47,6 +47,14 @@ async fn answer(request: &[u8], is_owner: bool, cache: &ResponseCache) -> Result
         Ask::Status => {}
         Ask::Watch => cache.handle.keep_watching(),
         Ask::Profile(_) if !is_owner => return Err(refusal("only root can switch the profile; run this with sudo")),
+        Ask::HandBack(_) if !is_owner => return Err(refusal("only root can run a trial; run this with sudo")),
+        Ask::HandBack(seconds) => {
+            let (reply, done) = oneshot::channel();
+            cache.handle.send(Command::HandBack(Duration::from_secs(seconds.into()), reply));
+            done.await.map_err(|_| refusal("the daemon is stopping"))?;
+            await_report(&cache.handle).await;
+            cache.forget();
+        }
         Ask::Profile(name) => {
             let (reply, outcome) = oneshot::channel();
             cache.handle.send(Command::SetProfile(name, reply));
@@ -62,8 +70,8 @@ async fn answer(request: &[u8], is_owner: bool, cache: &ResponseCache) -> Result
 /// Waits a little for the sampler, so that a `status` after a switch shows the new targets.
 async fn await_report(handle: &Handle) {
     let start = monotonic();
-    handle.keep_watching();
     while !handle.has_reported_since(start) && monotonic() < start + Duration::from_secs(2) {
+        handle.ask_for_report();
         tokio::time::sleep(Duration::from_millis(25)).await;
     }
 }

@@ -1,17 +1,15 @@
 """Calibration against the lab's energy counter, whose table is known."""
 
 import tomllib
-from pathlib import Path
 
 import pytest
 
-from guest.boot import boot
 from guest.machine import Machine
 from guest.power import WATTS
+from scripts import run_sections
 
 pytestmark = pytest.mark.guest
 
-COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
 IDLE_WATTS = 0.03
 # The top step fills this in under half a second, so the counter wraps inside its measurement.
 METER = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} range_uj=400000"
@@ -24,11 +22,7 @@ echo === log; cat log
 
 
 def sections(binary, script, kind="table", **machine):
-    whole = f"{COMMON}\n: >run.toml\nbefore=$(settings)\n{script}"
-    status, output = boot(whole, [binary], machine=Machine(kind=kind, **machine))
-    print(output)
-    assert status == 0, output
-    return dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+    return run_sections(f": >run.toml\nbefore=$(settings)\n{script}", [binary], machine=Machine(kind=kind, **machine))
 
 
 def calibrate(flags):
@@ -59,6 +53,13 @@ def test_policies_that_differ_get_their_own_tables(binary):
     # Two CPUs run in the host's time, so only the top steps stand clear of its noise.
     tops = [policies[name]["power"]["table"][-1]["watts"] for name in ("policy0", "policy1")]
     assert tops == pytest.approx([3 * WATTS[1800], WATTS[1800]], rel=0.05)
+
+
+def test_it_tells_the_cost_of_being_awake_from_the_cpus_own(binary):
+    meter = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} awake_microwatts=2000000"
+    power = tomllib.loads(sections(binary, f"{meter}\n{calibrate('')}\n{READ_BACK}", cpus=2)["config"])["power"]
+    print(power)
+    assert [power["awake_watts"], power["table"][-1]["watts"]] == pytest.approx([2, WATTS[1800]], rel=0.1)
 
 
 @pytest.mark.parametrize("kind", ["table", "firmware"])

@@ -10,6 +10,7 @@ import pytest
 from guest.boot import boot
 from guest.machine import KERNELS, Machine
 from guest.power import daemon_config
+from scripts import COMMON, split_sections
 
 pytestmark = pytest.mark.guest
 
@@ -44,11 +45,10 @@ def outputs(binary, request):
         calls = [
             call(kernel, it["case"], it["kind"]) for it in selected if (it["name"], it["kernel"]) == (name, kernel)
         ]
-        script = "\n".join([(FAULTS / "common.sh").read_text(), (FAULTS / f"{name}.sh").read_text(), *calls])
+        script = "\n".join([COMMON, (FAULTS / f"{name}.sh").read_text(), *calls])
         machine = Machine(kernel, cpus=CPUS[name][0], cpus_per_policy=CPUS[name][1])
         output = boot(script, [binary], {"config.toml": daemon_config()}, machine).output if calls else ""
-        sections = (section.partition("\n") for section in re.split(r"^=== ", output, flags=re.MULTILINE)[1:])
-        return {(kernel, *heading.split()): text for heading, _, text in sections}
+        return {(kernel, *heading.split()): text for heading, text in split_sections(output).items()}
 
     printed = {}
     with ThreadPoolExecutor(len(KERNELS)) as pool:

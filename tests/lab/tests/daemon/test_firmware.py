@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from guest.boot import boot
 from guest.machine import Machine
 from guest.power import daemon_config
 from loads.synthetic import labload_input
+from scripts import run_sections
 
 pytestmark = pytest.mark.guest
 
-COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
 LAB = Path(__file__).resolve().parents[2] / "lab"
 
 
@@ -31,9 +30,9 @@ def test_it_costs_no_more_than_the_firmware_alone_and_holds_what_that_holds(bina
 
 
 def test_limits_are_written_sparingly_and_a_hidden_cap_is_obeyed_and_named(binary):
-    script = f"""{COMMON}
+    script = """
 cp config.toml run.toml; before=$(settings); start; sleep 10
-calls() {{ cat $DRIVER/limit_calls; }}
+calls() { cat $DRIVER/limit_calls; }
 echo === idle; calls; sleep 30; calls; get scaling_cur_freq; get scaling_min_freq
 echo === frames; calls; labload frames 1 >/dev/null; calls
 echo 816000 >$DRIVER/hidden_cap_khz
@@ -42,9 +41,7 @@ echo === log; cat log; stop; expect_as_before it
 """
     frames = labload_input((i / 50, 0.03 if i % 4 == 0 else 0.001) for i in range(250))
     files = {"config.toml": daemon_config(), "frames": frames, "computation": labload_input([(0, 3.0)])}
-    status, printed = boot(script, [binary], files, Machine("6.12", kind="hwp"))
-    assert status == 0, printed
-    output = dict(part.split("\n", 1) for part in printed.split("=== ")[1:])
+    output = run_sections(script, [binary], files, Machine("6.12", kind="hwp"))
     print(output)
     before, after, resting_khz, min_khz = map(int, output["idle"].split())
     assert (after - before, min_khz) == (0, 408_000)

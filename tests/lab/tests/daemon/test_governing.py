@@ -1,26 +1,20 @@
 """The daemon's main job and its upkeep on a real kernel, in virtual time."""
 
-from pathlib import Path
-
 import pytest
 
-from guest.boot import boot
 from guest.machine import Machine
 from guest.power import daemon_config
 from loads.synthetic import labload_input
 from race import cost
+from scripts import run_sections
 
 pytestmark = pytest.mark.guest
 
-COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
-
 
 def sections(binary, script, files, kind):
-    """Runs a script with the daemon started, and splits its output at lines that begin with `=== `."""
-    whole = f"{COMMON}\ncp config.toml run.toml\nbefore=$(settings)\nstart\n{script}\nstop\nexpect_as_before it"
-    status, output = boot(whole, [binary], {"config.toml": daemon_config(), **files}, Machine(kind=kind))
-    assert status == 0, output
-    return dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+    """Runs a script with the daemon started."""
+    whole = f"cp config.toml run.toml\nbefore=$(settings)\nstart\n{script}\nstop\nexpect_as_before it"
+    return run_sections(whole, [binary], {"config.toml": daemon_config(), **files}, Machine(kind=kind))
 
 
 def response_s(output):

@@ -1,18 +1,16 @@
 """Real-time work under the daemon, on one CPU. A period is missed if its job outlasts it."""
 
 import random
-from pathlib import Path
 
 import pytest
 
-from guest.boot import boot
 from guest.machine import Machine
 from guest.power import daemon_config
 from loads.synthetic import labload_input
+from scripts import responses_s, run_sections
 
 pytestmark = pytest.mark.guest
 
-COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
 PERIOD_S = 256 / 48_000
 
 
@@ -22,17 +20,14 @@ def audio(seconds, least_ms, most_ms):
 
 
 def missed(output, after_s=0):
-    responses = [int(line.split()[1]) / 1e6 for line in output.splitlines() if line.startswith("response")]
-    responses = responses[int(after_s / PERIOD_S) :]
+    responses = responses_s(output)[int(after_s / PERIOD_S) :]
     return sum(response > PERIOD_S for response in responses) / len(responses)
 
 
 def sections(binary, script, files, observer, machine):
     config = daemon_config(extra=f'[control]\nobserver = "{observer}"')
-    whole = f"{COMMON}\ncp config.toml run.toml\nstart\nsleep 5\n{script}\nstop"
-    status, output = boot(whole, [binary], {"config.toml": config, **files}, machine)
-    assert status == 0, output
-    return dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+    whole = f"cp config.toml run.toml\nstart\nsleep 5\n{script}\nstop"
+    return run_sections(whole, [binary], {"config.toml": config, **files}, machine)
 
 
 @pytest.mark.parametrize("machine", [Machine("6.1"), Machine("6.12", kind="firmware")], ids=["table", "firmware"])

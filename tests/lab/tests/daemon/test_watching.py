@@ -1,114 +1,30 @@
-"""Watching the daemon: with a real Prometheus and a real terminal here, and on a real kernel in the guest."""
+"""Watching the daemon: with a real terminal here, and on a real kernel in the guest."""
 
 import json
 import shlex
 import signal
-import socket
 import subprocess
-import time
-import urllib.parse
-import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from guest.boot import boot
 from guest.power import daemon_config
+from hosted import POLICY, POLICY_FILES, eventually, fetch, free_address, paths, running, write_files
 from loads.synthetic import labload_input
 from race import cost
-
-COMMON = (Path(__file__).with_name("faults") / "common.sh").read_text()
-RULES = Path(__file__).resolve().parents[4] / "config/prometheus"
-POLICY = {
-    "scaling_driver": "cpufreq-dt",
-    "scaling_governor": "schedutil",
-    "scaling_available_governors": "userspace performance schedutil",
-    "scaling_available_frequencies": "408000 1200000 1800000",
-    "scaling_setspeed": "<unsupported>",
-    "scaling_min_freq": "408000",
-    "scaling_max_freq": "1800000",
-    "cpuinfo_min_freq": "408000",
-    "cpuinfo_max_freq": "1800000",
-    "related_cpus": "0",
-    "affected_cpus": "0",
-}
-
-
-def eventually(condition):
-    """The first true value of `condition`, which may fail to connect meanwhile."""
-    deadline = time.monotonic() + 90
-    while time.monotonic() < deadline:
-        with suppress(OSError):
-            if value := condition():
-                return value
-        time.sleep(0.1)
-    pytest.fail("waited in vain")
-
-
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return f"127.0.0.1:{listener.getsockname()[1]}"
-
-
-def fetch(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as answer:
-        return answer.read().decode()
-
-
-@contextmanager
-def running(*command):
-    with subprocess.Popen(command) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+from scripts import run_sections
 
 
 @pytest.fixture
 def daemon(binary, tmp_path):
     """The daemon on a policy made of ordinary files: its process, its metrics' address and the policy."""
-    policy, address = tmp_path / "sys/devices/system/cpu/cpufreq/policy0", free_address()
-    policy.mkdir(parents=True)
-    for name, line in POLICY.items():
-        (policy / name).write_text(line + "\n")
+    policy, address = tmp_path / POLICY, free_address()
+    write_files(policy, POLICY_FILES)
     (tmp_path / "config.toml").write_text(f'{daemon_config()}\n[metrics]\naddress = "{address}"\n')
-    paths = ["--sysfs", tmp_path / "sys", "--state-dir", tmp_path / "state", "--config", tmp_path / "config.toml"]
-    with running(binary, "run", *paths) as process:
+    with running(binary, "run", *paths(tmp_path)) as process:
         eventually(lambda: "fluidfreq_policy_step_seconds_total" in fetch(f"http://{address}/metrics"))
         yield process, address, policy
-
-
-def test_the_alert_rules_pass_their_cases():
-    subprocess.run(["promtool", "check", "rules", RULES / "alerts.yml"], check=True)
-    subprocess.run(["promtool", "test", "rules", RULES / "alerts.test.yml"], check=True)
-
-
-def test_prometheus_scrapes_the_daemon_and_sees_it_lose_control_and_die(daemon, tmp_path):
-    process, address, policy = daemon
-    subprocess.run(["promtool", "check", "metrics"], input=fetch(f"http://{address}/metrics"), text=True, check=True)
-    settings = {
-        "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
-        "rule_files": [str(RULES / "alerts.yml")],
-        "scrape_configs": [{"job_name": "fluidfreq", "static_configs": [{"targets": [address]}]}],
-    }
-    (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
-    web = free_address()
-
-    def query(expression):
-        url = f"http://{web}/api/v1/query?{urllib.parse.urlencode({'query': expression})}"
-        return [float(series["value"][1]) for series in json.loads(fetch(url))["data"]["result"]]
-
-    flags = [f"--config.file={tmp_path}/prometheus.yml", f"--storage.tsdb.path={tmp_path}/data"]
-    with running("prometheus", *flags, f"--web.listen-address={web}"):
-        assert eventually(lambda: query("fluidfreq_policy_target_latency_seconds")) == [0.1]
-        eventually(lambda: query("sum(rate(fluidfreq_policy_step_seconds_total[5s])) > 0.5 < 1.5"))
-        assert query('ALERTS{severity="critical"}') == []
-        (policy / "draft").write_text("performance\n")
-        (policy / "draft").rename(policy / "scaling_governor")
-        eventually(lambda: query('ALERTS{alertname="FluidfreqControlLost", policy="policy0"}'))
-        process.kill()
-        eventually(lambda: query('ALERTS{alertname="FluidfreqDown"}'))
 
 
 class Terminal:
@@ -189,7 +105,7 @@ def test_top_follows_a_resize_and_ends_with_its_terminal(binary, terminal):
 def test_in_the_guest_anyone_watches_root_switches_and_listening_costs_no_wakeups(binary):
     config = f'{daemon_config()}\n[metrics]\naddress = "127.0.0.1:9847"\n[supply]\nbattery = "power-saver"\n'
     jobs = labload_input((i / 5, 0.02) for i in range(30))
-    script = f"""{COMMON}
+    script = f"""
 # Under another name, or BusyBox would run its own.
 nobody() {{ /usr/bin/as-user --reuid=65534 --regid=65534 --clear-groups "$@"; }}
 cp /usr/bin/setpriv /usr/bin/as-user; cp config.toml run.toml; before=$(settings)
@@ -215,9 +131,7 @@ done
 fluidfreq status --json
 echo === end; stop; expect_as_before it
 """
-    status, output = boot(script, [binary, Path("/usr/bin/setpriv")], {"config.toml": config, "jobs": jobs})
-    assert status == 0, output
-    parts = dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+    parts = run_sections(script, [binary, Path("/usr/bin/setpriv")], {"config.toml": config, "jobs": jobs})
     assert "only root" in parts["refused"]
     assert "status 1" in parts["refused"]
 

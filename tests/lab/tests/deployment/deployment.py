@@ -7,9 +7,11 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from guest.boot import boot
+from guest.boot import DEFAULT_MACHINE, boot
 from guest.files import install
+from guest.machine import Machine
 from host import run
+from scripts import COMMON, split_sections
 
 HERE = Path(__file__).resolve().parent
 REPOSITORY = HERE.parents[3]
@@ -75,14 +77,16 @@ def cases(name: str) -> list[str]:
 
 
 def run_cases(
-    name: str, programs: Sequence[Path] = (), files: Mapping[str, str] | None = None, deb: Path | None = None
+    name: str,
+    programs: Sequence[Path] = (),
+    files: Mapping[str, str] | None = None,
+    deb: Path | None = None,
+    tree: Path | None = None,
+    machine: Machine = DEFAULT_MACHINE,
 ) -> dict[str, str]:
     """Runs them all in one boot, each after the script's `reset`, and returns what each printed."""
     calls = [f'echo "=== {case}"; (reset; before=$(settings); case_{case}; echo PASSED)' for case in cases(name)]
-    parts = [
-        (HERE / f"{script}.sh").read_text() for script in ("../daemon/faults/common", "cases/common", f"cases/{name}")
-    ]
-    output = boot("\n".join(parts + calls), programs, files, deb=deb).output
-    before, *sections = re.split(r"(?m)^=== ", output)
-    assert not before, output
-    return {heading: text for heading, _, text in (section.partition("\n") for section in sections)}
+    parts = [(HERE / f"cases/{script}.sh").read_text() for script in ("common", name)]
+    output = boot("\n".join([COMMON, *parts, *calls]), programs, files, machine, deb, tree).output
+    assert output.startswith("=== "), output
+    return split_sections(output)

@@ -11,22 +11,19 @@ from deployment import REPOSITORY
 
 MANIFEST = REPOSITORY / "deploy/kubernetes.yaml"
 RESOURCES = {resource["kind"]: resource for resource in yaml.safe_load_all(MANIFEST.read_text())}
+CAPABILITIES = {"SYS_NICE": 23, "PERFMON": 38, "BPF": 39}
+CAPABILITY_COUNT = 41
 POD = RESOURCES["DaemonSet"]["spec"]["template"]["spec"]
 
 
-def entrypoint() -> list[str]:
-    lines = re.findall(r"(?m)^ENTRYPOINT (.*)", (REPOSITORY / "deploy/Containerfile").read_text())
-    return list(json.loads(lines[-1]))
-
-
-def files() -> dict[str, str]:
+def files(entrypoint: list[str]) -> dict[str, str]:
     """For each container, NAME.enter runs its arguments as the container would; the other scripts go through that."""
     scripts = {"pod.env": environment(), "config.volume": config_volume()}
     for container in POD["containers"]:
         name = container["name"]
         scripts[f"{name}.enter"] = enter(container)
         commands = {probe: container[probe]["exec"]["command"] for probe in container if probe.endswith("Probe")}
-        commands["main"] = container.get("command", entrypoint()) + container["args"]
+        commands["main"] = container.get("command", entrypoint) + container["args"]
         for purpose, command in commands.items():
             assert not re.search(r"\$[($]", "".join(command)), "Kubernetes would expand this"
             scripts[f"{name}.{purpose}"] = f"exec /usr/bin/unshare --mount sh /lab/{name}.enter {shlex.join(command)}\n"
@@ -54,12 +51,11 @@ def config_volume() -> str:
 
 
 def enter(container: dict[str, Any]) -> str:
-    """The image is the guest's /usr. As in any container, /sys is read-only."""
+    """The image is at /image. As in any container, /sys is read-only."""
     security, volumes = container["securityContext"], {volume["name"]: volume for volume in POD["volumes"]}
     lines = [
-        "set -e; mkdir -p /container; mount -t tmpfs image /container; cd /container",
-        "mkdir proc; mount -t proc proc proc; ln -s usr/bin bin; ln -s usr/lib lib",
-        *(bind(folder, folder, folder != "/dev") for folder in ("/usr", "/lib64", "/sys", "/dev")),
+        "set -e; mkdir -p /container /image/proc; mount -o bind /image /container; mount -t proc proc /container/proc",
+        *(bind(folder, folder, folder != "/dev") for folder in ("/sys", "/dev")),
     ]
     for mount in container["volumeMounts"]:
         volume = volumes[mount["name"]]
@@ -68,11 +64,14 @@ def enter(container: dict[str, Any]) -> str:
             lines.append(f"mkdir -p {source}")
         lines.append(bind(source, mount["mountPath"], mount.get("readOnly", False)))
     if security["readOnlyRootFilesystem"]:
-        lines.append("mount -o remount,ro /container")
+        lines.append("mount -o remount,bind,ro /container")
     assert security["capabilities"]["drop"] == ["ALL"] and not security["allowPrivilegeEscalation"]
-    kept = "".join(f",+{name.lower()}" for name in security["capabilities"].get("add", []))
-    user = POD["securityContext"]["runAsUser"]
-    lines.append(f'exec chroot . /usr/bin/setpriv --reuid={user} --no-new-privs --bounding-set=-all{kept} "$@"')
+    kept = [CAPABILITIES[name] for name in security["capabilities"].get("add", [])]
+    dropped = ",".join(str(number) for number in range(CAPABILITY_COUNT) if number not in kept)
+    assert POD["securityContext"]["runAsUser"] == 0
+    lines.append(
+        f'program=$1; shift; exec capsh --chroot=/container --drop={dropped} --no-new-privs --shell=$program -- "$@"'
+    )
     return "\n".join(lines)
 
 

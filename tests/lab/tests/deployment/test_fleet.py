@@ -10,18 +10,26 @@ import yaml
 
 import deployment
 import pod
+from guest.machine import Machine
 from host import run
+from image import build_image
+from loads.jobs import jobs_of
+from loads.synthetic import labload_input
 
 VERSIONS = ["1.25", "1.37"]
 
 
 @pytest.fixture(scope="module")
-def outputs(binary):
-    tools = [deployment.find(name) for name in ("dash", "flock", "sleep", "setpriv", "unshare", "nsenter")]
-    return deployment.run_cases("pod", [binary, *tools], pod.files())
+def outputs(binary, tmp_path_factory):
+    image = build_image(pod.POD["containers"][0]["image"], tmp_path_factory.mktemp("image"))
+    tools = [deployment.find(name) for name in ("capsh", "unshare", "nsenter")]
+    loads = {"requests": labload_input(jobs_of("light", 1, 10, None, 1)), "computation": labload_input([(0.1, 1.0)])}
+    files = pod.files(image.entrypoint) | loads
+    return deployment.run_cases("pod", [binary, *tools], files, tree=image.tree, machine=Machine("6.12"))
 
 
 @pytest.mark.guest
+@pytest.mark.package
 @pytest.mark.parametrize("case", deployment.cases("pod"))
 def test_in_the_lab(outputs, case):
     assert outputs[case] == "PASSED\n", outputs[case]
@@ -42,7 +50,7 @@ def test_the_validator_notices_a_misspelt_key():
 
 def test_the_image_is_tagged_with_this_version():
     version = tomllib.loads((deployment.REPOSITORY / "Cargo.toml").read_text())["package"]["version"]
-    for name in ("deploy/kubernetes.yaml", "deploy/Containerfile", "docs/fleet.md"):
+    for name in ("deploy/kubernetes.yaml", "deploy/build-image", "docs/fleet.md"):
         assert set(re.findall(r"fluidfreq:(\d[\d.]*)", (deployment.REPOSITORY / name).read_text())) == {version}, name
 
 

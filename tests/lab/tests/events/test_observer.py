@@ -10,11 +10,12 @@ from guest.boot import boot
 from guest.machine import KERNELS, Machine
 from guest.power import daemon_config
 from race import cost
+from scripts import COMMON, split_sections
 
 pytestmark = [pytest.mark.guest, pytest.mark.parametrize("kernel", KERNELS)]
 
 HERE = Path(__file__).resolve().parent
-SCRIPT = (HERE.parent / "daemon/faults/common.sh").read_text() + (HERE / "cases.sh").read_text()
+SCRIPT = COMMON + (HERE / "cases.sh").read_text()
 CASES = re.findall(r"(?m)^(case_\w+)\(\)", SCRIPT)
 COSTS = f"""
 echo === without; labpair 10000 >/dev/null; labpair 80000
@@ -32,7 +33,7 @@ def sections(binary, labpair, kernel):
     script = SCRIPT + "".join(f"run_case {case} table\n" for case in CASES) + COSTS
     programs = [binary, labpair, Path("/usr/bin/setpriv"), Path("/usr/bin/unshare")]
     output = boot(script, programs, {"config.toml": daemon_config()}, Machine(kernel)).output
-    return dict(part.split("\n", 1) for part in output.split("=== ")[1:])
+    return split_sections(output)
 
 
 @pytest.fixture

@@ -54,6 +54,8 @@ case_removal_restores_the_cpus_and_keeps_the_configuration_until_a_purge() {
     [ ! -e /usr/bin/fluidfreq ] && is_edited || fail "the wrong files were removed"
     dpkg --install fluidfreq.deb
     runs_at 1200000
+    mkdir -p /var/lib/fluidfreq
+    : >/var/lib/fluidfreq/trial.json
     dpkg --purge fluidfreq
     expect_as_before "the purge"
     left=$(find /etc /usr /var/lib -name '*fluidfreq*')

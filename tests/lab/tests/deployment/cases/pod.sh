@@ -1,8 +1,6 @@
 # The DaemonSet's containers, with this script as their kubelet. pod.py writes the scripts that start them.
 
 . ./pod.env
-# The image's shell. BusyBox's would also run its own flock.
-ln -sf dash /bin/sh
 
 reset() {
     echo 1 >/sys/fs/cgroup/pod/cgroup.kill
@@ -63,6 +61,7 @@ delete_pod() {
 case_it_governs_answers_probes_serves_metrics_and_restores_when_deleted() {
     start_pod
     probe liveness || fail "it is not live"
+    logs "observing the scheduler's events"
     wget -q -O - http://127.0.0.2:$PORT/metrics | grep -q '^fluidfreq_' || fail "no metrics"
     fluidfreq status --check >>log || fail "the node cannot ask for the status"
     touch /proc/$(pid_of fluidfreq)/root/written 2>/dev/null && fail "its root can be written"
@@ -138,4 +137,45 @@ case_a_lost_governor_makes_it_unready_but_not_dead() {
     await is_unready
     probe liveness || fail "it would be restarted, and take the policy back"
     put scaling_governor schedutil
+}
+
+# Runs labload with its arguments in a container, below the group $1 and under a limit of $2 percent of a CPU.
+in_container() {
+    local group=/sys/fs/cgroup name
+    for name in $(echo $1 | tr / ' '); do
+        echo +cpu >$group/cgroup.subtree_control
+        mkdir -p $group/$name
+        group=$group/$name
+    done
+    echo "${2}000 100000" >$group/cpu.max
+    shift 2
+    sh -c 'echo $$ >$0/cgroup.procs; exec labload "$@"' $group "$@" | awk '/^response/ { print int($2 / 1000) }' | sort -n >ms
+}
+# The response time in milliseconds that this percentage of the last load kept to.
+percentile() { sed -n "$((($(wc -l <ms) * $1 + 99) / 100))p" ms; }
+
+each_class_gets_its_target() {
+    start_pod
+    logs "observing the scheduler's events"
+    in_container $1 80 requests 96
+    [ $(percentile 99) -le 50 ] || fail "a Guaranteed pod took $(percentile 99) ms"
+    guaranteed=$(percentile 50)
+    in_container $2 80 requests 96
+    [ $(percentile 99) -le 200 -a $(percentile 50) -gt $guaranteed ] || fail "a Burstable pod took $(percentile 99) ms"
+    # At the slower steps, this limit would not hold the work.
+    in_container $2 40 requests 96
+    [ $(percentile 99) -le 200 ] || fail "a Burstable pod with a tight limit took $(percentile 99) ms"
+    in_container $3 100 computation 1
+    [ $(percentile 50) -gt 2800 ] || fail "a BestEffort pod's second of work took $(percentile 50) ms"
+    find /sys/fs/cgroup/kubepods* -depth -type d -exec rmdir {} \;
+}
+
+case_each_qos_class_gets_its_target_under_the_systemd_driver() {
+    each_class_gets_its_target kubepods.slice/kubepods-pod1.slice/cri-containerd-a.scope \
+        kubepods.slice/kubepods-burstable.slice/kubepods-burstable-pod2.slice/cri-containerd-b.scope \
+        kubepods.slice/kubepods-besteffort.slice/kubepods-besteffort-pod3.slice/cri-containerd-c.scope
+}
+
+case_each_qos_class_gets_its_target_under_the_cgroupfs_driver() {
+    each_class_gets_its_target kubepods/pod1/a kubepods/burstable/pod2/b kubepods/besteffort/pod3/c
 }
