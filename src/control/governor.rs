@@ -268,7 +268,8 @@ impl Governor {
     /// The frequency is only `read` while a task is running there.
     pub fn measure_speed(&mut self, index: usize, read: impl FnOnce() -> Option<KiloHertz>) {
         let controller = &mut self.controllers[index];
-        if let Some(frequency) = controller.is_running().then(read).flatten() {
+        // Under another governor the sampler has no priority, so it would find a task running only in long busy periods.
+        if let Some(frequency) = (controller.is_running() || controller.is_handed_back).then(read).flatten() {
             controller.add_frequency(frequency);
         }
     }

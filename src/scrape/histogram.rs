@@ -189,6 +189,26 @@ mod tests {
     }
 
     #[test]
+    fn a_garbled_line_is_refused_or_gives_counts_in_order() {
+        use rand::{RngExt, SeedableRng};
+
+        let line = r#"h_bucket{a="é\"\\",le="0.1"} 12.5e1 1700000000 # {id="1"} 0.5 17"#;
+        let (letters, mut rng) = (line.chars().collect::<Vec<_>>(), rand::rngs::SmallRng::seed_from_u64(1));
+        let empty = read("histogram = 'h'", 0.1, &page(&[("", [0; 4])])).unwrap();
+        let mut histogram = read("histogram = 'h'", 0.1, &page(&[("", [9; 4])])).unwrap();
+        for _ in 0..20_000 {
+            let mut garbled = letters.clone();
+            for _ in 0..rng.random_range(1..4) {
+                garbled[rng.random_range(8..letters.len())] = letters[rng.random_range(8..letters.len())];
+            }
+            garbled.truncate(rng.random_range(9..2 * letters.len()));
+            let _ = histogram.add_line(String::from_iter(garbled).as_bytes());
+        }
+        let Counts { requests, surely, possibly, .. } = histogram.since(&empty);
+        assert!([0.0, surely, possibly, requests].is_sorted() && requests >= 9.0);
+    }
+
+    #[test]
     fn a_page_that_cannot_be_believed_is_refused() {
         let refusal = |keys, page: &str| read(keys, 0.1, page).unwrap_err();
         assert_eq!(refusal("histogram = 'g'", &page(&[("", [0; 4])])), ScrapeError::Absent("g".into()));

@@ -13,7 +13,7 @@ use super::cpu::Cpu;
 use super::decide::final_step;
 use super::decision::{Decision, Reason};
 use super::energy::{EnergyTotals, Spent};
-use super::estimate::{BusyFrequency, MeasuredSpeeds};
+use super::estimate::MeasuredSpeeds;
 use super::guard::Counts;
 use super::notices::{Notice, Notices};
 use super::observe::{IDLE_SHARE, ProcfsObserver, Stretch};
@@ -46,7 +46,7 @@ pub struct Controller {
     /// While its own governor has it, nothing is learnt or decided, and only the totals are kept.
     pub is_handed_back: bool,
     speeds: MeasuredSpeeds,
-    under_own_governor: BusyFrequency,
+    under_own_governor: Option<KiloHertz>,
     energy: EnergyTotals,
     awake_watts: [f64; 2],
     totals: Totals,
@@ -75,7 +75,7 @@ impl Controller {
             has_polled_real_time: false,
             is_handed_back: false,
             speeds: MeasuredSpeeds::under(steps.speeds()),
-            under_own_governor: BusyFrequency::default(),
+            under_own_governor: None,
             energy,
             awake_watts: [0.0; 2],
             totals: Totals::default(),

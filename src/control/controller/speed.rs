@@ -26,7 +26,8 @@ impl Controller {
     /// Takes in a `frequency` that was read after the last decision, and before that was written.
     pub fn add_frequency(&mut self, frequency: KiloHertz) {
         if self.is_handed_back {
-            return self.under_own_governor.add(frequency);
+            self.under_own_governor = Some(frequency);
+            return;
         }
         let ceiling = self.steps.speeds()[self.previous_step];
         let busy = self.cpus.iter().filter_map(|cpu| cpu.busy).fold(0.0, f64::max);
@@ -60,7 +61,7 @@ impl Controller {
     pub(super) fn real_mhz(&self) -> f64 {
         let decided = self.speed() * self.top_frequency().mhz();
         let actual = self.actual_frequency.map_or(decided, |actual| self.domain.speed_of(actual).mhz());
-        self.under_own_governor.mhz().filter(|_| self.is_handed_back).unwrap_or(actual)
+        self.under_own_governor.filter(|_| self.is_handed_back).map_or(actual, KiloHertz::mhz)
     }
 
     fn top_frequency(&self) -> KiloHertz {

@@ -17,4 +17,4 @@ pub use load::{Average, Interrupts};
 pub use quotas::{QuotaLoad, Quotas};
 pub use real_time::RealTime;
 pub use sizes::{SizeEstimator, Sizes};
-pub use speed::{BusyFrequency, MeasuredSpeeds};
+pub use speed::MeasuredSpeeds;

@@ -1,7 +1,5 @@
 //! The speed of a busy CPU where another chooses the frequency: the firmware under our ceiling, or the kernel's governor.
 
-use crate::units::KiloHertz;
-
 /// Each mean is of about this many readings, or of this many seconds of work if that is fewer.
 const READINGS: f64 = 16.0;
 const MEMORY_SECS: f64 = 0.5;
@@ -36,23 +34,5 @@ impl MeasuredSpeeds {
     /// The speed at a step, once it rests on enough readings to be told.
     pub fn settled_at(&self, step: usize) -> Option<f64> {
         Some(self.at(step)).filter(|_| self.by_step[step].0 >= READINGS / 2.0)
-    }
-}
-
-/// The mean of the frequencies that were read while a task was running.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct BusyFrequency {
-    readings: f64,
-    mhz: f64,
-}
-
-impl BusyFrequency {
-    pub fn add(&mut self, frequency: KiloHertz) {
-        self.readings = (self.readings + 1.0).min(READINGS);
-        self.mhz += (frequency.mhz() - self.mhz) / self.readings;
-    }
-
-    pub fn mhz(&self) -> Option<f64> {
-        (self.readings > 0.0).then_some(self.mhz)
     }
 }

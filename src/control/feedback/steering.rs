@@ -51,6 +51,8 @@ pub struct Steering {
     /// Since the last change, and the late requests beyond those aimed at in the latest bad stretch of it.
     window: Window,
     excess: [f64; 2],
+    /// The most that may have been late in the last reading.
+    last_late: f64,
     /// Steps back in a row, and the length of the last while it is on trial.
     steps_back: f64,
     on_trial: Option<f64>,
@@ -77,7 +79,8 @@ impl Steering {
 
     pub fn add(&mut self, counts: Counts, seconds: f64) {
         let now = Window { seconds, requests: counts.requests, late: [counts.surely, counts.possibly] };
-        let follows_failure = self.window.seconds == 0.0 && self.debt_secs > 0.0;
+        let has_eased = now.late[1] < std::mem::replace(&mut self.last_late, now.late[1]) / 2.0;
+        let is_aftermath = self.window.seconds == 0.0 && self.debt_secs > 0.0 && has_eased;
         self.window.add(&now);
         self.forget_the_top_if_stale(seconds);
         if self.halvings >= TOP {
@@ -87,7 +90,7 @@ impl Steering {
         self.excess = [0, 1].map(|kind| (self.excess[kind] + now.late[kind] - aimed[kind]).max(0.0));
         match (0..2).find(|&kind| self.excess[kind] > 2.0 * (1.0 + aimed[kind]).sqrt()) {
             // Requests that end just after a step has been undone may still be its doing.
-            Some(kind) if self.on_trial.is_some() || (follows_failure && self.steps_back > 0.0) => {
+            Some(kind) if self.on_trial.is_some() || (is_aftermath && self.steps_back > 0.0) => {
                 let debt_secs = self.debt_secs + seconds * self.excess[kind] / aimed[kind];
                 self.steps_back = f64::from(self.on_trial.is_some());
                 let undone = self.on_trial.take().unwrap_or(0.0);

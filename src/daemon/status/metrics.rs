@@ -240,7 +240,20 @@ mod tests {
             let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
             words.filter(|it| it.starts_with("fluidfreq_") || it.starts_with("process_")).map(str::to_owned).collect()
         };
+        let service = serde_json::json!({
+            "name": "db.service", "groups": 1, "method": "tasks", "load": 0.1,
+            "target": { "latency_seconds": 0.1, "percentile": 99 },
+            "inferred_late": { "value": 0, "low": 0, "high": 0 },
+            "feedback": {
+                "url": "", "histogram": "", "room": 1,
+                "target": { "latency_seconds": 0.1, "percentile": 99 },
+                "measured_late": { "value": 0, "low": 0, "high": 0 },
+            },
+        });
         let served = names(&render_metrics(Status {
+            trial: Some(crate::daemon::TrialResult::example()),
+            services: vec![serde_json::from_value(service).unwrap()],
+            background_load: Some(0.5),
             observer: Some(crate::linux::ObserverReport::events()),
             ..Status::example(1)
         }));

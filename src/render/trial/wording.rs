@@ -7,7 +7,7 @@ use crate::render::status::wording::{aim, interval, time};
 use crate::units::three_digits;
 
 /// The cycles under another governor are estimated from readings of its frequency, to within about this share.
-const WORK_TOLERANCE: f64 = 0.1;
+const WORK_TOLERANCE: f64 = 0.15;
 
 fn signed(fraction: f64) -> String {
     format!("{:.1}%", (1000.0 * fraction).round() / 10.0 + 0.0)

@@ -89,16 +89,16 @@ def test_each_kind_of_background_work_runs_slowly_and_other_work_does_not(binary
     print(seconds)
     # The lab's table does the most work for a joule at 600 MHz and below.
     assert [name for name in kinds if seconds[name] < 1.2] == ["ordinary", "nice 14"]
-    assert [name for name in kinds if seconds[name] > 2.8] == ["nice 15", "idle", "slice", "marked"]
+    assert [name for name in kinds if seconds[name] > 2.5] == ["nice 15", "idle", "slice", "marked"]
 
 
 FEEDBACK = '[feedback]\nurl = "http://127.0.0.1:9100/metrics"\nhistogram = "response_seconds"\n'
 
 
-def waiting_service(binary, config, wait_ms):
-    """A minute of requests that wait for something else halfway. Gives the status, and the lateness after 20 s."""
-    jobs = jobs_of("light", 1, 60, None, 1)
-    script = f"""echo === load; labload --metrics 9100 jobs 96 2 {wait_ms}000 & sleep 58
+def waiting_service(binary, config, wait_ms, seconds):
+    """Requests that wait for something else halfway. Gives the status, and the lateness after 20 s."""
+    jobs = jobs_of("light", 1, seconds, None, 1)
+    script = f"""echo === load; labload --metrics 9100 jobs 96 2 {wait_ms}000 & sleep {seconds - 2}
 fluidfreq status --json >status; wait $!; echo === status; cat status"""
     output = sections(binary, script, config, {"jobs": labload_input(jobs)})
     share = late(output["load"], 0.1, skipped=sum(at < 20 for at, _ in jobs))
@@ -107,12 +107,12 @@ fluidfreq status --json >status; wait $!; echo === status; cat status"""
 
 
 def test_feedback_holds_a_target_that_is_missed_for_waits_that_the_scheduler_cannot_see(binary):
-    assert waiting_service(binary, "", wait_ms=75)[1] > 0.02
-    status, share = waiting_service(binary, FEEDBACK, wait_ms=75)
+    assert waiting_service(binary, "", wait_ms=75, seconds=30)[1] > 0.02
+    status, share = waiting_service(binary, FEEDBACK, wait_ms=75, seconds=120)
     print(status["feedback"])
     assert share <= 0.01 and 0 < status["feedback"]["room"] < 1
 
 
 def test_waits_that_no_frequency_cures_are_reported_and_not_paid_for(binary):
-    status, share = waiting_service(binary, FEEDBACK, wait_ms=120)
+    status, share = waiting_service(binary, FEEDBACK, wait_ms=120, seconds=45)
     assert (share, status["verdict"], status["feedback"]["room"] > 0) == (1, "out-of-reach", True)

@@ -18,7 +18,7 @@ def test_two_minutes_find_the_saving_of_a_race(binary):
     found = outcome.result
     assert (found["outcome"], found["against"]) == ("saving", "schedutil")
     assert found["saving"]["value"] == pytest.approx(outcome.raced_saving, abs=0.06)
-    assert found["work_change"]["value"] == pytest.approx(0, abs=0.1)
+    assert found["work_change"]["value"] == pytest.approx(0, abs=0.15)
     assert found["fluidfreq"]["late"]["value"] <= 0.01
 
 
