@@ -26,7 +26,10 @@ impl Controller {
     /// Takes in a `frequency` that was read after the last decision, and before that was written.
     pub fn add_frequency(&mut self, frequency: KiloHertz) {
         if self.is_handed_back {
-            self.under_own_governor = Some(frequency);
+            // The last interval was counted at the reading from its start, and the mean of both ends is nearer.
+            let before = self.under_own_governor.replace(frequency).unwrap_or(frequency);
+            let busy: f64 = self.cpus.iter().filter_map(|cpu| cpu.busy).sum();
+            self.totals.megacycles += busy * (frequency.mhz() - before.mhz()) / 2.0;
             return;
         }
         let ceiling = self.steps.speeds()[self.previous_step];

@@ -145,7 +145,7 @@ pub fn steps(time_at_step: &[Level]) -> Vec<String> {
     used.map(|step| format!("{} {}", step.khz, percent(step.seconds / whole))).collect()
 }
 
-pub const COLUMNS: [&str; 9] = ["policy", "CPUs", "target", "MHz", "load", "backlog", "late", "saving", "plan"];
+pub const COLUMNS: [&str; 9] = ["policy", "CPUs", "target", "MHz", "load", "backlog", "late", "below top", "plan"];
 
 /// A policy's cells under [`COLUMNS`].
 pub fn row(policy: &PolicyStatus) -> [String; 9] {

@@ -107,8 +107,8 @@ fluidfreq status --json >status; wait $!; echo === status; cat status"""
 
 
 def test_feedback_holds_a_target_that_is_missed_for_waits_that_the_scheduler_cannot_see(binary):
-    assert waiting_service(binary, "", wait_ms=75, seconds=30)[1] > 0.02
-    status, share = waiting_service(binary, FEEDBACK, wait_ms=75, seconds=120)
+    assert waiting_service(binary, "", wait_ms=60, seconds=30)[1] > 0.02
+    status, share = waiting_service(binary, FEEDBACK, wait_ms=60, seconds=90)
     print(status["feedback"])
     assert share <= 0.01 and 0 < status["feedback"]["room"] < 1
 

@@ -22,6 +22,18 @@ case_installing_enables_and_starts_the_service() {
     slows
 }
 
+case_three_commands_lead_to_a_measured_answer() {
+    labmeter idle_microwatts=30000
+    dpkg --install fluidfreq.deb
+    fluidfreq check >>log || fail "check exited with $?"
+    fluidfreq trial --duration 10s >>log 2>&1 || fail "the trial exited with $?"
+    is_measured() { fluidfreq status | head -n 2 | tr -s '\n ' ' ' | grep -q 'measured by RAPL'; }
+    await is_measured
+    systemctl restart fluidfreq
+    await is_measured
+    rmmod labrapl
+}
+
 case_an_upgrade_keeps_an_edited_configuration_and_restarts() {
     dpkg --install fluidfreq.deb
     old=$(main_pid)
