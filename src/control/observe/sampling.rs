@@ -56,9 +56,9 @@ impl Sampling {
     }
 
     pub fn set_cost(&mut self, seconds: f64) {
-        // One measurement may have caught an interrupt or a cold cache.
-        self.cost =
-            if self.cost > 0.0 { self.cost + (seconds.min(2.0 * self.cost) - self.cost) / 4.0 } else { seconds };
+        // One measurement may have caught an interrupt or a cold cache, and so may the first.
+        let known = if self.cost > 0.0 { self.cost.min(2.0 * seconds) } else { seconds };
+        self.cost = known + (seconds.min(2.0 * known) - known) / 4.0;
     }
 
     /// Adds an interval in which the busiest CPU was `busy` seconds busy.
@@ -124,6 +124,15 @@ mod tests {
         assert_eq!(costing(25.0, 1).period_for(0.3), Some(0.03));
         assert!(costing(1000.0, 256).period_for(0.1).is_some_and(|period| (0.014..0.016).contains(&period)));
         assert_eq!(costing(2000.0, 4).period_for(0.1), Some(0.025));
+    }
+
+    #[test]
+    fn one_dear_measurement_does_not_last_even_if_it_is_the_first() {
+        for micros in [[400.0, 25.0], [25.0, 400.0]] {
+            let mut sampling = costing(micros[0], 1);
+            sampling.set_cost(micros[1] * 1e-6);
+            assert!(sampling.cost < 50e-6, "{micros:?}");
+        }
     }
 
     #[test]

@@ -98,6 +98,8 @@ impl Sampler {
             }
             if let Some(change) = shared.new_observer.try_lock().ok().and_then(|mut change| change.take()) {
                 self.set_observer(change, shared);
+                // What the start and the other observer cost says nothing of this one's samples.
+                (costed_at, cpu_time, samples, self.owes_reports) = (monotonic(), thread_cpu_time(), 0, true);
             }
             self.owes_reports |= shared.wants_report.swap(false, SeqCst);
             let now = monotonic();

@@ -75,7 +75,12 @@ fn load(support: &Support) -> Result<(Hooks, EventReader), NoEvents> {
     introduce(&mut object, &control[0])?;
 
     let tracepoints = TRACEPOINTS.into_iter().chain((!support.has_ticks).then_some("sched_waking"));
-    let links = tracepoints.map(|name| attach(&mut object, name, &btf)).collect::<Result<_, _>>()?;
+    // Verifying takes long, so it is over before any is attached. The tasks that it delays are then not taken for slow ones.
+    for name in tracepoints.clone() {
+        hook(&mut object, name)?.load(name, &btf).map_err(refused(name))?;
+    }
+    runnable_program(&mut object, "visit")?.load().map_err(refused("visit"))?;
+    let links = tracepoints.map(|name| attach(&mut object, name)).collect::<Result<_, _>>()?;
     let visit = runnable_program(&mut object, "visit")?;
     for cpu in 0..cpu_count as u32 {
         // An offline CPU refuses, and has no task to find.
@@ -90,6 +95,7 @@ fn load(support: &Support) -> Result<(Hooks, EventReader), NoEvents> {
 /// Tells the program which process is the daemon, and checks that they keep the same time.
 fn introduce(object: &mut Ebpf, control: &Control) -> Result<(), NoEvents> {
     let program = runnable_program(object, "introduce")?;
+    program.load().map_err(refused("introduce"))?;
     let before = monotonic();
     program.test_run(RawTracePointRunOptions::new()).map_err(refused("introduce"))?;
     let around = before.saturating_sub(CLOCK_TOLERANCE)..monotonic() + CLOCK_TOLERANCE;
@@ -97,17 +103,17 @@ fn introduce(object: &mut Ebpf, control: &Control) -> Result<(), NoEvents> {
     if around.contains(&kernel_time) { Ok(()) } else { Err(NoEvents::OtherClock) }
 }
 
-fn attach(object: &mut Ebpf, name: &'static str, btf: &Btf) -> Result<BtfTracePointLink, NoEvents> {
-    let program: &mut BtfTracePoint =
-        object.program_mut(name).ok_or_else(|| missing(name))?.try_into().map_err(refused(name))?;
-    program.load(name, btf).and_then(|()| program.attach()).and_then(|id| program.take_link(id)).map_err(refused(name))
+fn attach(object: &mut Ebpf, name: &'static str) -> Result<BtfTracePointLink, NoEvents> {
+    let program = hook(object, name)?;
+    program.attach().and_then(|id| program.take_link(id)).map_err(refused(name))
+}
+
+fn hook<'a>(object: &'a mut Ebpf, name: &'static str) -> Result<&'a mut BtfTracePoint, NoEvents> {
+    object.program_mut(name).ok_or_else(|| missing(name))?.try_into().map_err(refused(name))
 }
 
 fn runnable_program<'a>(object: &'a mut Ebpf, name: &'static str) -> Result<&'a mut RawTracePoint, NoEvents> {
-    let program: &mut RawTracePoint =
-        object.program_mut(name).ok_or_else(|| missing(name))?.try_into().map_err(refused(name))?;
-    program.load().map_err(refused(name))?;
-    Ok(program)
+    object.program_mut(name).ok_or_else(|| missing(name))?.try_into().map_err(refused(name))
 }
 
 fn array<T: Shared>(object: &Ebpf, name: &'static str, count: usize) -> Result<Mapping<T>, NoEvents> {

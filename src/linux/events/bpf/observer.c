@@ -304,7 +304,7 @@ static __always_inline void set_busy(struct cpu *cpu, _Bool is_busy, __u64 now)
 
 /* The CPU whose first queue is `first` goes from a task in the queue `from` to one of `class`, or to idling. */
 static __always_inline void hand_over(struct cpu *first, struct cpu *from, struct cpu *to, __u32 class, _Bool is_busy,
-				      __u64 now)
+				      __u64 now, __u64 clock)
 {
 	from->running_pid = 0;
 	if (first->running_class != class) {
@@ -312,7 +312,7 @@ static __always_inline void hand_over(struct cpu *first, struct cpu *from, struc
 		first->running_class = class;
 	}
 	to->switched_at = now;
-	to->lost_at_switch = lost_clock(to, now);
+	to->lost_at_switch = clock;
 	set_busy(to, is_busy, now);
 }
 
@@ -374,19 +374,21 @@ int sched_switch(__u64 *arguments)
 
 	if (!from)
 		return 0;
-	__u64 now = bpf_ktime_get_ns();
+	__u64 now = bpf_ktime_get_ns(), clock = lost_clock(from, now);
 	struct task *task = from->running_pid ? find_task(prev) : 0;
 
 	forget_stale(from, now);
 	if (task && task->state == RUNNING)
-		switch_out(task, prev, arguments[0] != 0, from, control, now, lost_clock(from, now));
+		switch_out(task, prev, arguments[0] != 0, from, control, now, clock);
 	task = is_busy ? find_task(next) : 0;
 	__u32 class = task ? task->class : ORDINARY, index = index_of(class, number, control);
-	struct cpu *to = queue_at(index);
+	struct cpu *to = index == old ? from : queue_at(index);
 
 	if (!to)
 		return 0;
-	hand_over(first, from, to, class, is_busy, now);
+	if (index != old)
+		clock = lost_clock(to, now);
+	hand_over(first, from, to, class, is_busy, now, clock);
 	if (index != old) {
 		watch_other(old, now, task != 0);
 		forget_stale(to, now);
@@ -394,7 +396,7 @@ int sched_switch(__u64 *arguments)
 	if (task)
 		note_running(task, next, to, index);
 	watch_real_time(control, first, next, now);
-	watch(control, to, now, to->lost_at_switch);
+	watch(control, to, now, clock);
 	return 0;
 }
 
@@ -444,7 +446,7 @@ static __always_inline int on_interrupt(void)
 			count_work(task, from, now, lost_clock(from, now));
 			task->state = WAITING;
 		}
-		hand_over(first, from, cpu, class, p->pid != 0, now);
+		hand_over(first, from, cpu, class, p->pid != 0, now, lost_clock(cpu, now));
 	}
 	if (task)
 		note_running(task, p, cpu, index);

@@ -56,7 +56,7 @@ pin() { printf '[limits]\nmin_frequency = "%skHz"\nmax_frequency = "%skHz"\n' $1
 
 launch() {
     : >log
-    fluidfreq run --config run.toml "$@" 2>>log &
+    fluidfreq run --config run.toml "$@" >>log 2>&1 &
     daemon=$!
 }
 start() {

@@ -23,7 +23,7 @@ case_the_backend_chooses_itself() {
     mkdir -p /etc
     echo nobody:x:65534:65534::/:/bin/sh >/etc/passwd
     su nobody -c "fluidfreq check --json" | grep -q "\"backend\": \"$backend\"" || fail "check does not say $backend"
-    su nobody -c "fluidfreq run --dry-run --duration 2s" 2>log || fail "a dry run needs root"
+    su nobody -c "fluidfreq run --dry-run --duration 2s" >log 2>&1 || fail "a dry run needs root"
     logs "would set"
     su nobody -c "fluidfreq run --state-dir /lab/none" 2>log
     [ $? = 3 ] || fail "a run without root did not exit 3"
