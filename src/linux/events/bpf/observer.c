@@ -358,19 +358,13 @@ int sched_wakeup_new(__u64 *arguments)
 	return on_wakeup((struct task_struct *)arguments[0], 1);
 }
 
-SEC("tp_btf/sched_switch")
-int sched_switch(__u64 *arguments)
+static __always_inline int on_switch(__u64 *arguments, struct cpu *first, __u32 number, struct control *control,
+				     _Bool has_classes)
 {
 	struct task_struct *prev = (void *)arguments[1], *next = (void *)arguments[2];
 	_Bool is_busy = next->pid != 0;
-	__u32 number = prev->thread_info.cpu;
-	struct cpu *first = queue_at(number);
-	struct control *control = the_control();
-
-	if (!first || !control)
-		return 0;
-	__u32 old = index_of(first->running_class, number, control);
-	struct cpu *from = queue_at(old);
+	__u32 old = has_classes ? index_of(first->running_class, number, control) : number;
+	struct cpu *from = has_classes ? queue_at(old) : first;
 
 	if (!from)
 		return 0;
@@ -381,8 +375,8 @@ int sched_switch(__u64 *arguments)
 	if (task && task->state == RUNNING)
 		switch_out(task, prev, arguments[0] != 0, from, control, now, clock);
 	task = is_busy ? find_task(next) : 0;
-	__u32 class = task ? task->class : ORDINARY, index = index_of(class, number, control);
-	struct cpu *to = index == old ? from : queue_at(index);
+	__u32 class = has_classes && task ? task->class : ORDINARY, index = index_of(class, number, control);
+	struct cpu *to = has_classes ? queue_at(index) : first;
 
 	if (!to)
 		return 0;
@@ -398,6 +392,21 @@ int sched_switch(__u64 *arguments)
 	watch_real_time(control, first, next, now);
 	watch(control, to, now, clock);
 	return 0;
+}
+
+SEC("tp_btf/sched_switch")
+int sched_switch(__u64 *arguments)
+{
+	__u32 number = ((struct task_struct *)arguments[1])->thread_info.cpu;
+	struct cpu *first = queue_at(number);
+	struct control *control = the_control();
+
+	if (!first || !control)
+		return 0;
+	/* Compiled twice, so that a machine with one class pays nothing for the others. */
+	if (control->classes <= 1 && first->running_class == ORDINARY)
+		return on_switch(arguments, first, number, control, 0);
+	return on_switch(arguments, first, number, control, 1);
 }
 
 /* A sleeping task is moved as it wakes, or while its dequeue is delayed. Neither is in a queue of ours. */
