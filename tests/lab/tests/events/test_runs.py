@@ -113,6 +113,8 @@ def programs(labpair):
     if given := os.environ.get("FLUIDFREQ_RUNS"):
         return Path(given).resolve(), labpair
     command = ["cargo", "build", "--release", "--features=unstable-internals", "--bin=runs", "--message-format=json"]
+    # Its size does not matter, and this compiles on every core.
+    command += ["--config", "profile.release.package.fluidfreq.codegen-units=16"]
     messages = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=HERE).stdout
     return next(Path(path) for line in messages.splitlines() if (path := json.loads(line).get("executable"))), labpair
 
