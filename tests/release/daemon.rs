@@ -1,7 +1,7 @@
 //! What the daemon tells its clients: the status, the socket's answers and the metrics.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -24,8 +24,7 @@ const CONFIGURED: [&str; 3] =
 
 /// Starts `run`, and waits until it says that it works.
 pub fn start(machine: &Machine) -> Daemon {
-    let log = machine.path("log");
-    let daemon = Daemon::spawn(machine.command(&["run"]).stderr(File::create(&log).unwrap()), log);
+    let daemon = machine.spawn(&["run"], "log");
     assert!(eventually(|| machine.run(&["status", "--check"]).status == Some(0)), "{}", daemon.log());
     daemon
 }

@@ -179,8 +179,7 @@ fn silent_oversized_and_numerous_clients_shut_nobody_out_and_hold_little() {
 #[test]
 fn a_dry_run_answers_without_a_file_but_passes_no_probe() {
     let machine = Machine::with_cpus(1);
-    let log = machine.path("log");
-    let _daemon = Daemon::spawn(machine.command(&["run", "--dry-run"]).stderr(File::create(&log).unwrap()), log);
+    let _daemon = machine.spawn(&["run", "--dry-run"], "log");
     assert_eq!(await_latency(&machine, 0.1)["dry_run"], true);
     assert_eq!(machine.run(&["status", "--check"]).status, Some(1));
     assert_eq!(machine.run(&["status", "--state-dir", "elsewhere"]).status, Some(1));

@@ -6,7 +6,7 @@ from guest.machine import Machine
 from guest.power import daemon_config
 from loads.synthetic import labload_input
 from race import cost
-from scripts import run_sections
+from scripts import responses_s, run_sections
 
 pytestmark = pytest.mark.guest
 
@@ -18,7 +18,7 @@ def sections(binary, script, files, kind):
 
 
 def response_s(output):
-    return max(int(line.split()[1]) for line in output.splitlines() if line.startswith("response")) / 1e6
+    return max(responses_s(output))
 
 
 def busy_share_up_to(output, khz):

@@ -13,7 +13,7 @@ from guest.power import daemon_config
 from hosted import POLICY, POLICY_FILES, eventually, fetch, free_address, paths, running, write_files
 from loads.synthetic import labload_input
 from race import cost
-from scripts import run_sections
+from scripts import responses_s, run_sections
 
 
 @pytest.fixture
@@ -136,9 +136,8 @@ echo === end; stop; expect_as_before it
     assert "status 1" in parts["refused"]
 
     def median_response_ms(name):
-        lines = parts[f"load {name}"].splitlines()
-        times = sorted(int(line.split()[1]) for line in lines if line.startswith("response"))
-        return times[len(times) // 2] / 1e3
+        times = sorted(responses_s(parts[f"load {name}"]))
+        return times[len(times) // 2] * 1e3
 
     for name, latency_s in [("performance", 0.03), ("power-saver", 0.3)]:
         assert json.loads(parts[name])["policies"][0]["control"]["target"]["latency_seconds"] == latency_s

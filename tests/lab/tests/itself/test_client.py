@@ -9,6 +9,7 @@ from guest.machine import Machine
 from loads.load import Settings
 from loads.workloads import load_of
 from race.conditions import Conditions
+from scripts import responses_s
 
 pytestmark = pytest.mark.guest
 
@@ -24,7 +25,7 @@ def test_requests_that_find_no_free_connection_are_timed_from_their_arrival():
     """The server is stopped for the whole second of arrivals and one more, so they wait 1.5 s on average."""
     status, output = with_server("redis/500", "kill -STOP $!; (sleep 2; killall -CONT redis-server) & play")
     assert status == 0, output
-    times_s = [int(line.split()[1]) / 1e6 for line in output.splitlines() if line.startswith("response")]
+    times_s = responses_s(output)
     assert len(times_s) == pytest.approx(500, rel=0.15)
     assert median(times_s) == pytest.approx(1.5, abs=0.15)
 
