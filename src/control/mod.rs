@@ -25,6 +25,7 @@ pub use feedback::Feedback;
 pub use governor::Governor;
 pub use guard::{Counts, Judgement, Verdict};
 pub use notices::Notice;
+pub use observe::IDLE_SHARE;
 pub use plan::{PlanReply, PlanRequest};
 pub use report::{Report, ServiceReport};
 pub use share::Share;

@@ -152,14 +152,27 @@ fn the_service_manager_hears_of_readiness_reloads_and_the_end() {
     hear("STOPPING=1");
 }
 
+/// The run is stopped before the first scan and the first regular report, which come after a second.
 #[test]
-fn a_dry_run_logs_its_changes_and_ends_with_a_summary() {
+fn a_dry_run_logs_its_changes_and_ends_with_a_summary_of_all_its_time() {
     let machine = Machine::with_cpus(1);
     machine.set(0, "scaling_cur_freq", "1800000");
-    let ended =
-        beside(|time| machine.spend(Spent::Working, time), || machine.run(&["run", "--dry-run", "--duration", "2s"]));
-    assert!(ended.stderr.contains("would set"), "{}", ended.stderr);
+    let mut command = machine.command(&["run", "--dry-run"]);
+    let [summary, log] = ["summary", "log"].map(|name| fs::File::create(machine.path(name)).unwrap());
+    beside(
+        |time| machine.spend(Spent::Working, time),
+        || {
+            let mut daemon = Daemon::spawn(command.stdout(summary).stderr(log), machine.path("log"));
+            daemon.await_log("would set");
+            // The machine's counters move in steps of 10 ms.
+            let stat = || fs::read_to_string(machine.path("proc/stat")).unwrap();
+            let before = stat();
+            assert!(eventually(|| stat() != before));
+            assert_eq!(daemon.end(SIGINT), Some(0));
+        },
+    );
+    let summary = fs::read_to_string(machine.path("summary")).unwrap();
     for part in ["Time at      ", "1800 MHz", "than schedutil used for the same work", "Target  ", "fluidfreq trial"] {
-        assert!(ended.stdout.contains(part), "{part} is not in:\n{}", ended.stdout);
+        assert!(summary.contains(part), "{part} is not in:\n{summary}");
     }
 }

@@ -96,12 +96,9 @@ impl EnergyTotals {
                 low: mean(|it| it.low),
                 high: mean(|it| it.high),
             }),
-            modelled_saving_since_start: published.energy_over(|it| it.joules_at_top).map(|share| 1.0 - share),
-            modelled_saving_against_governor: (published.energy_over(|it| it.joules_as_run))
-                .filter(|_| published.is_dry_run)
-                .map(|share| 1.0 - share),
             modelled_watts: watts.reduce(|a, b| Some(a? + b?)).flatten(),
             measured: self.measured.clone(),
+            ..Energy::default()
         }
     }
 }

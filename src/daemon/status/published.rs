@@ -29,6 +29,7 @@ pub struct Published {
     pub profile: Profile,
     /// Each still lacks its `control`, which comes from its domain's latest report.
     pub policies: Vec<(PolicyStatus, Option<Membership>)>,
+    /// It still lacks the savings since the start, which come from the latest reports.
     pub energy: Energy,
     /// The lasting faults that are going on. Those that lose control of their subject are warnings.
     pub faults: Vec<Note>,
@@ -106,7 +107,7 @@ impl Published {
             verdict: verdicts.chain(services.iter().filter_map(|service| service.verdict)).max(),
             observer: self.observer.clone(),
             profile: self.profile.clone(),
-            energy: self.energy.clone(),
+            energy: self.complete_energy(),
             daemon: self.process(now, age),
             policies,
             trial: self.trial.clone(),
@@ -141,6 +142,15 @@ impl Published {
             inferred_late: own.and_then(|report| report.judgement.late),
             load: own.map(|report| report.load),
             ..service.clone()
+        }
+    }
+
+    fn complete_energy(&self) -> Energy {
+        let saving = |other| self.energy_over(other).map(|share| 1.0 - share);
+        Energy {
+            modelled_saving_since_start: saving(|it| it.joules_at_top),
+            modelled_saving_against_governor: saving(|it| it.joules_as_run).filter(|_| self.is_dry_run),
+            ..self.energy.clone()
         }
     }
 

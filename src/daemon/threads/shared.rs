@@ -24,6 +24,9 @@ use crate::machine::{Classes, Events};
 const PLANS_IN_FLIGHT: usize = 64;
 /// What one request from a watching client is good for.
 const QUICK_REPORTS: u32 = 10;
+/// How long a fresh report is waited for, and how often it is asked for meanwhile.
+const REPORT_PATIENCE: Duration = Duration::from_secs(2);
+const REPORT_POLL: Duration = Duration::from_millis(25);
 
 /// Something that the supervisor is asked to do.
 #[derive(Debug)]
@@ -83,16 +86,18 @@ impl Handle {
         lock(&self.0.published).status(monotonic())
     }
 
-    /// Whether the sampler has taken up the latest targets, and reported since the time `then`.
-    pub fn has_reported_since(&self, then: Duration) -> bool {
-        let has_domains = lock(&self.0.new_domains).is_none();
-        has_domains && lock(&self.0.published).reported_at > then
-    }
-
-    /// Has the state published at the next sample.
-    pub fn ask_for_report(&self) {
-        self.0.wants_report.store(true, SeqCst);
-        self.0.hasten_sample();
+    /// Asks for a report on the latest targets. Yields pauses to sleep for, until it has come or is overdue.
+    pub fn pauses_until_report(&self) -> impl Iterator<Item = Duration> {
+        let start = monotonic();
+        std::iter::from_fn(move || {
+            let has_domains = lock(&self.0.new_domains).is_none();
+            let has_come = has_domains && lock(&self.0.published).reported_at > start;
+            (!has_come && monotonic() < start + REPORT_PATIENCE).then(|| {
+                self.0.wants_report.store(true, SeqCst);
+                self.0.hasten_sample();
+                REPORT_POLL
+            })
+        })
     }
 
     /// Has the state published several times a second, for the next few seconds.

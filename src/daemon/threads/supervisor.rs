@@ -186,6 +186,10 @@ impl Service {
     /// Governs until told to stop, then restores. Returns the status as it was just before.
     pub fn run(mut self) -> Result<Status, ServiceError> {
         let outcome = self.supervise();
+        // A dry run's summary should cover all of it. A real run restores without waiting.
+        if self.options.is_dry_run && outcome.is_ok() {
+            self.handle().pauses_until_report().for_each(std::thread::sleep);
+        }
         let last_status = self.handle().status();
         self.systemd.tell(&[NotifyState::Stopping]);
         self.shared.stop();

@@ -6,12 +6,9 @@ use std::io::{self, Write};
 use super::fields::{field, list};
 use super::services::service_line;
 use super::wording::{self, time};
-use crate::control::Verdict;
+use crate::control::{IDLE_SHARE, Verdict};
 use crate::daemon::{Level, Status};
 use crate::render::numbers::percent;
-
-/// With less work than this on every CPU, there is next to nothing to save.
-const IDLE_LOAD: f64 = 0.03;
 
 pub fn write_dry_run(status: &Status, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "\nIn a dry run of {}, which changed nothing:", time(status.daemon.uptime_seconds))?;
@@ -42,9 +39,8 @@ fn energy(status: &Status) -> String {
 }
 
 fn next_steps(status: &Status) -> Vec<&'static str> {
-    let is_idle = status.policies.iter().flat_map(|policy| &policy.control).all(|control| control.load < IDLE_LOAD);
     let about_the_load = match status.verdict {
-        _ if is_idle => {
+        _ if was_idle(status) => {
             Some("The machine was nearly idle, where any governor uses little. Try again under your usual load.")
         }
         Some(Verdict::Learning) => Some("A longer --duration may settle the verdict."),
@@ -61,4 +57,29 @@ fn next_steps(status: &Status) -> Vec<&'static str> {
         }
     };
     about_the_load.into_iter().chain([next]).collect()
+}
+
+/// Whether each CPU has had next to no work lately, and the machine as little over the whole run.
+fn was_idle(status: &Status) -> bool {
+    let cpus: usize = status.policies.iter().map(|policy| policy.cpus.len()).sum();
+    let most_busy_secs = IDLE_SHARE * cpus as f64 * status.daemon.uptime_seconds;
+    status.policies.iter().flat_map(|policy| &policy.control).all(|control| control.load < IDLE_SHARE)
+        && status.totals.is_some_and(|totals| totals.busy_seconds < most_busy_secs)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::daemon::Totals;
+
+    #[test]
+    fn a_load_that_ended_before_the_run_did_is_not_called_idleness() {
+        for (recent_load, busy_share, is_idle) in [(0.0, 0.01, true), (0.0, 0.4, false), (0.4, 0.01, false)] {
+            let mut status = Status::example(1);
+            status.policies[0].control.as_mut().unwrap().load = recent_load;
+            let busy_seconds = busy_share * status.policies[0].cpus.len() as f64 * status.daemon.uptime_seconds;
+            status.totals = Some(Totals { busy_seconds, ..Totals::default() });
+            assert_eq!(next_steps(&status)[0].contains("nearly idle"), is_idle, "{recent_load} {busy_share}");
+        }
+    }
 }

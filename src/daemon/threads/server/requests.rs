@@ -13,7 +13,6 @@ use super::cache::{Bytes, ResponseCache, line};
 use super::connections::{Connections, rest};
 use crate::daemon::status::{Ask, Refusal, Request, VERSION};
 use crate::daemon::threads::shared::{Command, Handle};
-use crate::linux::monotonic;
 
 const MAX_REQUEST_BYTES: usize = 1024;
 
@@ -69,10 +68,8 @@ async fn answer(request: &[u8], is_owner: bool, cache: &ResponseCache) -> Result
 
 /// Waits a little for the sampler, so that a `status` after a switch shows the new targets.
 async fn await_report(handle: &Handle) {
-    let start = monotonic();
-    while !handle.has_reported_since(start) && monotonic() < start + Duration::from_secs(2) {
-        handle.ask_for_report();
-        tokio::time::sleep(Duration::from_millis(25)).await;
+    for pause in handle.pauses_until_report() {
+        tokio::time::sleep(pause).await;
     }
 }
 
