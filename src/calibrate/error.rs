@@ -4,12 +4,12 @@ use std::io;
 
 use super::metering::MeteringError;
 use crate::input::printable;
-use crate::linux::{FileError, Note, StateError};
+use crate::linux::{FileError, NoCpufreq, Note, StateError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum CalibrateError {
-    #[error("{}; {fix}", printable(.cause))]
-    NoCpufreq { cause: String, fix: &'static str },
+    #[error(transparent)]
+    NoCpufreq(#[from] NoCpufreq),
     #[error(transparent)]
     Procfs(FileError),
     #[error(transparent)]
@@ -44,7 +44,7 @@ impl CalibrateError {
         matches!(self, Self::Metering(error) if error.is_about_the_machine())
             || matches!(
                 self,
-                Self::NoCpufreq { .. }
+                Self::NoCpufreq(_)
                     | Self::Procfs(_)
                     | Self::Implausible { .. }
                     | Self::Policy { .. }

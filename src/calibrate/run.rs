@@ -11,7 +11,7 @@ use super::sweep::Sweep;
 use super::tables::PowerTables;
 use super::warnings;
 use crate::config::Config;
-use crate::linux::{Cpufreq, MeterKind, ProcReader, StateDir, explain_absence};
+use crate::linux::{Cpufreq, MeterKind, ProcReader, StateDir, require_cpufreq};
 
 /// Between readings of the meter.
 const POLL: Duration = Duration::from_millis(100);
@@ -45,10 +45,7 @@ pub struct Calibration {
 impl Experiment<'_> {
     pub fn run(&self, config: &Config) -> Result<Calibration, CalibrateError> {
         let cpufreq = Cpufreq::new(self.sysfs);
-        if cpufreq.names().is_empty() {
-            let (cause, fix) = explain_absence(&cpufreq, self.procfs);
-            return Err(CalibrateError::NoCpufreq { cause, fix });
-        }
+        require_cpufreq(&cpufreq, self.procfs)?;
         let reader = ProcReader::open(self.procfs).map_err(CalibrateError::Procfs)?;
         let mut instruments = Instruments::new(Metering::start(self.sysfs, self.meter, POLL)?, reader, self.step_time);
         let mut taken = TakenPolicies::take(cpufreq, StateDir::create(self.state_dir, self.procfs)?, config);

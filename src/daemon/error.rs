@@ -4,15 +4,15 @@ use std::io;
 
 use super::threads::ThreadFailure;
 use crate::input::printable;
-use crate::linux::{FileError, Note, StateError};
+use crate::linux::{FileError, NoCpufreq, Note, StateError};
 
 /// The most reasons that are listed for governing nothing.
 const MOST_REASONS: usize = 8;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ServiceError {
-    #[error("{cause}; {fix}, or try `fluidfreq run --dry-run`")]
-    NoCpufreq { cause: String, fix: &'static str },
+    #[error("{0}, or try `fluidfreq run --dry-run`")]
+    NoCpufreq(NoCpufreq),
     #[error("{0}; without it the load cannot be seen")]
     NoProcfs(FileError),
     #[error("the settings cannot be saved, so none was changed: {0}")]
@@ -32,7 +32,7 @@ pub enum ServiceError {
 impl ServiceError {
     /// Whether the machine cannot be governed, so that starting again would not help.
     pub fn is_about_the_machine(&self) -> bool {
-        matches!(self, Self::NoCpufreq { .. } | Self::NoProcfs(_) | Self::CannotSave(_) | Self::NothingToGovern(_))
+        matches!(self, Self::NoCpufreq(_) | Self::NoProcfs(_) | Self::CannotSave(_) | Self::NothingToGovern(_))
     }
 }
 

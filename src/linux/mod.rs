@@ -21,7 +21,7 @@ pub use cgroups::{GroupFinder, NEAR_FOR, Priority, QuotaMonitor};
 pub use cpufreq::{Cpufreq, Policy, Reading, SharedActuator, Unusable, clock_of, current_frequency};
 pub use desktop::{follow_desktop, system_bus};
 pub use diagnose::{
-    Diagnosis, FindingReport, Findings, NO_BACKEND, PolicyReport, diagnose, explain_absence, is_booting,
+    Diagnosis, FindingReport, Findings, NO_BACKEND, NoCpufreq, PolicyReport, diagnose, is_booting, require_cpufreq,
 };
 pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
 #[cfg(feature = "unstable-internals")]

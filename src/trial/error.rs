@@ -6,13 +6,13 @@ use std::time::Duration;
 use crate::calibrate::MeteringError;
 use crate::daemon::AskError;
 use crate::input::printable;
-use crate::linux::FileError;
+use crate::linux::{FileError, NoCpufreq};
 use crate::units::format_duration;
 
 #[derive(Debug, thiserror::Error)]
 pub enum TrialError {
-    #[error("{}; {fix}, or try `fluidfreq simulate`", printable(.cause))]
-    NoCpufreq { cause: String, fix: &'static str },
+    #[error("{0}, or try `fluidfreq simulate`")]
+    NoCpufreq(NoCpufreq),
     #[error(transparent)]
     Metering(#[from] MeteringError),
     #[error("{meter} cannot tell the governors apart so soon; give a --duration of {} or more", format_duration(*.least))]
@@ -45,7 +45,7 @@ impl TrialError {
     pub fn is_about_the_machine(&self) -> bool {
         match self {
             Self::Metering(error) => error.is_about_the_machine(),
-            Self::NoCpufreq { .. } | Self::StillMeter(_) | Self::NothingGoverned | Self::Refused(_, Some(3)) => true,
+            Self::NoCpufreq(_) | Self::StillMeter(_) | Self::NothingGoverned | Self::Refused(_, Some(3)) => true,
             _ => false,
         }
     }

@@ -11,7 +11,7 @@ use crate::calibrate::{Metering, MeteringError, Progress, say};
 use crate::config::{Config, Target};
 use crate::control::{Counts, Share};
 use crate::daemon::{Options, Status, TRIAL_VERSION, TargetStatus, Totals, TrialFile, TrialResult};
-use crate::linux::{Cpufreq, MeterKind, explain_absence};
+use crate::linux::{Cpufreq, MeterKind, require_cpufreq};
 use crate::scrape::HistogramReader;
 use crate::units::{Precision, duration_from_secs, format_time};
 
@@ -43,10 +43,7 @@ pub struct Finished {
 impl Trial {
     pub fn run(&self, config: &Config) -> Result<Finished, TrialError> {
         let cpufreq = Cpufreq::new(&self.options.sysfs);
-        if cpufreq.names().is_empty() {
-            let (cause, fix) = explain_absence(&cpufreq, &self.options.procfs);
-            return Err(TrialError::NoCpufreq { cause, fix });
-        }
+        require_cpufreq(&cpufreq, &self.options.procfs).map_err(TrialError::NoCpufreq)?;
         let mut metering = Metering::start(&self.options.sysfs, self.meter, POLL)?;
         self.schedule(&metering, Duration::ZERO)?;
         let (daemon, first) = Daemon::find_or_start(&self.options, &mut metering)?;

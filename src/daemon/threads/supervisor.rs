@@ -28,7 +28,7 @@ use crate::daemon::status::{EnergyTotals, Status, TrialFile};
 use crate::daemon::systemd::Systemd;
 use crate::input::printable;
 use crate::linux::{
-    Cpufreq, Findings, Note, ProcReader, RealTimeThreads, StateDir, StateError, Takeover, explain_absence, monotonic,
+    Cpufreq, Findings, Note, ProcReader, RealTimeThreads, StateDir, StateError, Takeover, monotonic, require_cpufreq,
 };
 use crate::machine::Classes;
 
@@ -145,8 +145,8 @@ impl Service {
         notes.extend(self.policies.take_notes());
         notes.extend(self.warnings());
         if let Some(example) = &self.example {
-            if cpufreq.names().is_empty() {
-                notes.push(Note::warning("", explain_absence(cpufreq, &self.options.procfs).0));
+            if let Err(absence) = require_cpufreq(cpufreq, &self.options.procfs) {
+                notes.push(Note::warning("", absence.cause));
             }
             notes.push(Note::info("", example.introduction(&self.orders.config)));
         }
@@ -403,10 +403,7 @@ impl Drop for Service {
 }
 
 fn start_takeover(cpufreq: &Cpufreq, options: &Options) -> Result<Takeover, ServiceError> {
-    if cpufreq.names().is_empty() {
-        let (cause, fix) = explain_absence(cpufreq, &options.procfs);
-        return Err(ServiceError::NoCpufreq { cause, fix });
-    }
+    require_cpufreq(cpufreq, &options.procfs).map_err(ServiceError::NoCpufreq)?;
     let is_new = !options.state_dir.exists();
     match StateDir::create(&options.state_dir, &options.procfs) {
         Ok(state) => {

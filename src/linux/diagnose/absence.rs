@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::input::printable;
 use crate::linux::attribute;
 use crate::linux::cpufreq::Cpufreq;
 
@@ -13,8 +14,24 @@ pub fn is_booting(procfs: &Path) -> bool {
     uptime.split_whitespace().next().and_then(|secs| secs.parse::<f64>().ok()).is_some_and(|secs| secs < BOOT_SECS)
 }
 
+/// The machine has no cpufreq policy.
+#[derive(Debug, thiserror::Error)]
+#[error("{}; {fix}", printable(.cause))]
+pub struct NoCpufreq {
+    pub cause: String,
+    pub fix: &'static str,
+}
+
+pub fn require_cpufreq(cpufreq: &Cpufreq, procfs: &Path) -> Result<(), NoCpufreq> {
+    if cpufreq.names().is_empty() {
+        let (cause, fix) = explain_absence(cpufreq, procfs);
+        return Err(NoCpufreq { cause, fix });
+    }
+    Ok(())
+}
+
 /// The likeliest cause of finding no policy, and the fix.
-pub fn explain_absence(cpufreq: &Cpufreq, procfs: &Path) -> (String, &'static str) {
+fn explain_absence(cpufreq: &Cpufreq, procfs: &Path) -> (String, &'static str) {
     let folder = cpufreq.folder();
     let cause = |why: &str| format!("this machine has no cpufreq policy in {}: {why}", folder.display());
     let text = |path: &Path| attribute::read_start(path).unwrap_or_default();

@@ -5,7 +5,7 @@ use std::path::Path;
 use nix::errno::Errno;
 use nix::unistd::{AccessFlags, access};
 
-use super::absence::explain_absence;
+use super::absence::{NoCpufreq, require_cpufreq};
 use super::rivals::{find_rivals, find_udev_rules};
 use crate::config::Config;
 use crate::input::printable;
@@ -118,8 +118,7 @@ impl Findings {
     /// Looks at everything but the single policies. Returns whether the load can be read.
     pub fn add_machine(&mut self, cpufreq: &Cpufreq, procfs: &Path, state_dir: &Path) -> bool {
         let names = cpufreq.names();
-        if names.is_empty() {
-            let (cause, fix) = explain_absence(cpufreq, procfs);
+        if let Err(NoCpufreq { cause, fix }) = require_cpufreq(cpufreq, procfs) {
             self.add(Severity::Problem, "", cause, fix);
         }
         let governor = |name: &String| cpufreq.folder().join(name).join("scaling_governor");

@@ -6,6 +6,6 @@ mod findings;
 mod policies;
 mod rivals;
 
-pub use absence::{explain_absence, is_booting};
+pub use absence::{NoCpufreq, is_booting, require_cpufreq};
 pub use diagnosis::{Diagnosis, FindingReport, NO_BACKEND, PolicyReport, diagnose};
 pub use findings::Findings;
