@@ -41,7 +41,7 @@ impl Machine {
 
     /// Writes one line, and makes its folder. A reader sees the old line or the new, never a part.
     pub fn write(&self, relative: &str, line: &str) {
-        let (path, draft) = (self.path(relative), self.path("draft"));
+        let (path, draft) = (self.path(relative), self.path(&format!("draft-{:?}", std::thread::current().id())));
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(&draft, format!("{line}\n")).unwrap();
         fs::rename(draft, path).unwrap();
