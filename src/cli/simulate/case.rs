@@ -118,4 +118,10 @@ fn note_surprises(case: &mut Case) {
     if case.config.policies.values().any(|own| own.exclude || own.target != PartialTarget::default()) {
         case.notes.push("Every policy is simulated under one target, whatever its own section says.".into());
     }
+    if !case.config.services.is_empty() {
+        case.notes.push("[services] is not simulated: give a service's target with --latency.".into());
+    }
+    if case.config.feedback.is_some() {
+        case.notes.push("[feedback] is not simulated: no histogram steers these runs.".into());
+    }
 }
