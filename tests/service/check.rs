@@ -104,6 +104,21 @@ fn rivals_are_named_whether_running_or_only_set_up() {
 }
 
 #[test]
+fn what_acts_for_the_desktops_switch_is_a_rival_only_if_the_switch_is_ignored() {
+    let machine = Machine::with_cpus(1);
+    for (pid, name) in [(7, "tuned"), (8, "tuned-ppd"), (9, "power-profiles-")] {
+        machine.write(&format!("proc/{pid}/comm"), name);
+    }
+    for is_followed in [true, false] {
+        machine.configure(&format!("supply.desktop = {is_followed}"));
+        let text = machine.run(&["check"]).stdout;
+        for rival in ["tuned is running", "power-profiles-daemon is running"] {
+            assert_eq!(text.contains(rival), !is_followed, "{text}");
+        }
+    }
+}
+
+#[test]
 fn it_tells_a_running_daemon_from_a_killed_one() {
     let machine = Machine::with_cpus(1);
     let mut daemon = machine.start();

@@ -60,7 +60,7 @@ pub fn diagnose(sysfs: &Path, procfs: &Path, state_dir: &Path, config: &Config) 
     let cpufreq = Cpufreq::for_governing(sysfs, procfs);
     let mut findings = Findings::default();
     let sees_load = findings.add_machine(&cpufreq, procfs, state_dir);
-    findings.add_rivals(procfs);
+    findings.add_rivals(procfs, config);
     findings.add_misfits(&cpufreq, config);
     let described: Vec<_> = cpufreq.names().into_iter().map(|name| (cpufreq.describe(&name), name)).collect();
     findings.add_hybrid(described.iter().filter_map(|(policy, _)| policy.as_ref().ok()));

@@ -76,8 +76,8 @@ impl Findings {
     }
 
     /// Names the other power managers.
-    pub fn add_rivals(&mut self, procfs: &Path) {
-        for (rival, is_running) in find_rivals(procfs) {
+    pub fn add_rivals(&mut self, procfs: &Path, config: &Config) {
+        for (rival, is_running) in find_rivals(procfs, config.supply.follows_desktop) {
             let how = if is_running { "is running" } else { "is set up to run" };
             let message =
                 format!("{} {how}, and fluidfreq steps back from a policy whose governor it changes", rival.name);

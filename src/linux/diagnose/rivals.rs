@@ -20,7 +20,15 @@ pub struct Rival {
     pub fix: &'static str,
 }
 
-static RIVALS: [Rival; 5] = [
+const POWER_PROFILES_DAEMON: &str = "power-profiles-daemon";
+
+static RIVALS: [Rival; 6] = [
+    Rival {
+        name: POWER_PROFILES_DAEMON,
+        program: POWER_PROFILES_DAEMON,
+        trigger: None,
+        fix: "set [supply] desktop = true, so that fluidfreq follows it",
+    },
     Rival {
         name: "TLP",
         program: "tlp",
@@ -40,7 +48,8 @@ static RIVALS: [Rival; 5] = [
 ];
 
 /// The rivals that are running (true) or set up to run (false) on the machine whose procfs this is.
-pub fn find_rivals(procfs: &Path) -> Vec<(&'static Rival, bool)> {
+/// What acts for the desktop's power switch is no rival to a daemon that `follows_desktop`.
+pub fn find_rivals(procfs: &Path, follows_desktop: bool) -> Vec<(&'static Rival, bool)> {
     let mut processes = process_folders(procfs);
     if processes.is_empty() {
         // A directory that holds only the counters.
@@ -53,9 +62,11 @@ pub fn find_rivals(procfs: &Path) -> Vec<(&'static Rival, bool)> {
         let is_running = running.iter().any(|name| name == rival.program || name == short);
         (is_running || is_armed(rival, root)).then_some((rival, is_running))
     };
-    // With tuned-ppd, tuned acts for the desktop's power switch, which fluidfreq follows.
-    let is_desktops = |rival: &Rival| rival.program == "tuned" && running.iter().any(|name| name == "tuned-ppd");
-    RIVALS.iter().filter(|rival| !is_desktops(rival)).filter_map(presence).collect()
+    let is_desktops = |rival: &Rival| match rival.program {
+        "tuned" => running.iter().any(|name| name == "tuned-ppd"),
+        program => program == POWER_PROFILES_DAEMON,
+    };
+    RIVALS.iter().filter(|rival| !(follows_desktop && is_desktops(rival))).filter_map(presence).collect()
 }
 
 /// The names of the udev rules that write a governor, as Raspberry Pi OS's does whenever a CPU is announced.

@@ -28,7 +28,7 @@ impl Service {
         self.shared.log.say(self.policies.take_notes());
         if std::mem::take(&mut self.policies.has_stepped_back) {
             let mut rivals = Findings::default();
-            rivals.add_rivals(&self.options.procfs);
+            rivals.add_rivals(&self.options.procfs, &self.orders.config);
             self.shared.log.say(rivals.into_sorted().into_iter().map(Note::from));
         }
         let has_load = lock(&self.shared.published).reports.iter().any(|report| report.load > LEAST_LOAD);

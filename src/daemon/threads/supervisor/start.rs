@@ -119,7 +119,7 @@ impl Service {
         let mut findings = Findings::default();
         if self.example.is_none() {
             findings.add_misfits(&Cpufreq::new(&self.options.sysfs), &self.orders.config);
-            findings.add_rivals(&self.options.procfs);
+            findings.add_rivals(&self.options.procfs, &self.orders.config);
         }
         findings.into_sorted().into_iter().map(Note::from)
     }
