@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::common::{Failure, PathArgs};
 use crate::daemon::{Options, Service, ServiceError, await_driver};
+use crate::linux::unmap_start_up_pages;
 use crate::render::write_dry_run;
 use crate::units::parse_duration;
 
@@ -34,6 +35,7 @@ pub fn run(args: Args, out: &mut dyn Write) -> Result<(), Failure> {
         Options { is_dry_run: args.dry_run, change_gap, duration: args.duration, ..args.paths.daemon_options() };
     let has_waited = await_driver(&options).map_err(ServiceError::Start)?;
     let config = if has_waited { args.paths.load_config()? } else { config };
+    unmap_start_up_pages();
     let last_status = Service::start(options, config)?.run()?;
     Ok(if args.dry_run { write_dry_run(&last_status, out) } else { Ok(()) }?)
 }

@@ -10,6 +10,7 @@ mod desktop;
 mod diagnose;
 mod energy;
 mod events;
+mod memory;
 mod note;
 mod procfs;
 mod scheduling;
@@ -27,6 +28,7 @@ pub use energy::{EnergyMeter, MeterError, MeterKind, PowerSupply};
 #[cfg(feature = "unstable-internals")]
 pub use events::parts as event_parts;
 pub use events::{EventReader, Hooks, NoEvents, ObserverReport, Support, drop_privilege, load_events};
+pub use memory::unmap_start_up_pages;
 pub use note::Note;
 pub use procfs::{Continuity, ProcReader, RealTimeThreads};
 pub use scheduling::{Urgency, confine, set_urgency};
