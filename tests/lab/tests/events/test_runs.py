@@ -237,7 +237,10 @@ def test_a_request_keeps_its_work_and_its_loss_as_it_migrates(two, kernel):
     (run,) = two["moved"].with_work(100)
     # On the host's time, a pause of the guest passes for work.
     assert 190 <= run["after"]["work"] <= (210 if kernel in TIMED_WITH_TWO_CPUS else run["after"]["age"] * SPEED * 1.01)
-    assert run["after"]["lost"] == pytest.approx(two["moved"].responses[0] * (1 - SPEED), rel=0.03)
+    # There the run also outlasts the response, by as long as the host takes to emulate the code around it.
+    response = two["moved"].responses[0]
+    longest = response if kernel in TIMED_WITH_TWO_CPUS else run["after"]["age"]
+    assert 0.97 * response <= run["after"]["lost"] / (1 - SPEED) <= 1.03 * longest
     assert min(cpu["busy"] for cpu in two["moved"].readings[-1]["cpus"]) > 80
 
 
