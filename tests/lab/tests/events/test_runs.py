@@ -23,6 +23,7 @@ HERE = Path(__file__).resolve().parent
 MHZ = 1008
 SPEED = MHZ / TOP_MHZ
 NEVER_MS = 10**9
+TARGET_MS = 100  # as in tests/events/runs.rs
 # Linux 6.1 hangs at boot when two CPUs count instructions, so it runs on the host's time.
 TIMED_WITH_TWO_CPUS = ["6.12"]
 
@@ -42,6 +43,7 @@ observe() {{
 ONE_CPU = f"""
 observe poisson {NEVER_MS} labload poisson 32
 observe parts {NEVER_MS} labload parts 1 6 5000
+observe stream {NEVER_MS} labload long 1 40 5000
 observe frames {NEVER_MS} labload frames 1
 observe long 20 labload long 1
 observe short 20 labload frames 1
@@ -138,17 +140,31 @@ def two(programs, kernel):
     return observe(programs, kernel, 2)
 
 
+def duration(run):
+    return run["after"]["age"] - run["before"]["age"] - run["gap"] * (run["before"]["age"] > 0)
+
+
+def forgiven(run):
+    """A request older than the target is a stream, and may lose a quarter of each wait."""
+    return min(run["before"]["lost"], run["gap"] / 4) if run["before"]["age"] > TARGET_MS else 0
+
+
+def assert_each_loses_its_share(runs):
+    losses = [run["after"]["lost"] - run["before"]["lost"] + forgiven(run) for run in runs]
+    assert losses == pytest.approx([(1 - SPEED) * duration(run) for run in runs], rel=0.01)
+
+
 def assert_each_job_is_a_run(seen, jobs, tolerance):
     """A first run is only the start of a program or a thread."""
     runs = [run for run in seen.with_work(0.9) if run["gap"] > 0]
-    durations = [run["after"]["age"] - run["before"]["age"] - run["gap"] * (run["before"]["age"] > 0) for run in runs]
+    durations = [duration(run) for run in runs]
     works = [run["after"]["work"] - run["before"]["work"] for run in runs]
     assert len(runs) == pytest.approx(len(jobs), abs=2)
     assert sum(works) == pytest.approx(1e3 * sum(work for _, work in jobs), rel=tolerance)
     assert sum(durations) == pytest.approx(sum(seen.responses), rel=tolerance)
     assert max(durations) == pytest.approx(max(seen.responses), rel=tolerance)
-    losses = [run["after"]["lost"] - run["before"]["lost"] for run in runs]
-    assert sum(losses) == pytest.approx((1 - SPEED) * sum(durations), rel=0.01)
+    # A worker whose sleeps happen to be alike passes for a stream.
+    assert_each_loses_its_share(runs)
     assert {run["weight"] for run in runs} == {1}
 
 
@@ -164,6 +180,13 @@ def test_a_request_in_parts_is_joined(one):
     ends = [run["after"] for run in one["parts"].runs if run["after"]["work"] > 5.5]
     assert [end["age"] for end in ends] == pytest.approx(one["parts"].responses, rel=0.02)
     assert [end["slept"] for end in ends] == pytest.approx([25] * 10, rel=0.03)
+
+
+def test_a_stream_is_forgiven_a_quarter_of_its_waits(one):
+    parts = [run for run in one["stream"].with_work(4) if run["before"]["age"] > TARGET_MS]
+    assert len(parts) >= 25
+    assert [forgiven(run) for run in parts] == pytest.approx([5 / 4] * len(parts), rel=0.03)
+    assert_each_loses_its_share(parts)
 
 
 def test_frames_are_paced_and_stay_apart(one):
