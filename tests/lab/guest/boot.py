@@ -1,5 +1,6 @@
 """Running one shell script in a fresh guest."""
 
+import os
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -52,9 +53,17 @@ def fingerprint(machine: Machine) -> str:
     return digest(saved.fingerprint(machine), main_script(machine), Path(__file__))
 
 
+def delay_us() -> int:
+    """How long a guest waits before its script, which moves the whole run against the kernel's tick."""
+    given = os.environ.get("FLUIDFREQ_LAB_DELAY_US", "0")
+    if not re.fullmatch(r"[0-9]{1,9}", given):
+        raise LabError(f"FLUIDFREQ_LAB_DELAY_US is {given!r}; give a whole number of microseconds, such as 1700")
+    return int(given)
+
+
 def main_script(machine: Machine) -> str:
     options = f"khz={STEPS_KHZ} kind={machine.kind} cpus_per_policy={machine.cpus_per_policy} stall={machine.stall:d}"
-    return f"""cd /lab
+    return f"""cd /lab; usleep {delay_us()}
 {{ insmod labfreq.ko {options} {"$(cat /etc/invariance)" * machine.is_invariant} && sh script; }} >output 2>&1
 echo "status $?" >>output
 stty -F /dev/ttyS1 raw; cat output >/dev/ttyS1; poweroff -f
