@@ -98,6 +98,15 @@ fn without_a_meter_that_follows_the_load_there_is_no_table() {
 }
 
 #[test]
+fn turbo_that_is_forbidden_is_not_tried() {
+    let (machine, cpu) = machine();
+    machine.set(cpu, "base_frequency", "1200000");
+    machine.configure("limits.turbo = false");
+    let progress = machine.run(&QUICKLY).stderr;
+    assert!(progress.contains(&format!("[3/3] policy{cpu} at 1200 MHz: ")), "{progress}");
+}
+
+#[test]
 fn an_excluded_policy_is_left_alone() {
     let (machine, cpu) = machine();
     machine.configure(&format!("policies.policy{cpu}.exclude = true"));

@@ -133,12 +133,17 @@ fn a_job_file_gets_one_cpu_of_this_machine_or_else_of_the_lab() {
 #[test]
 fn settings_that_are_not_simulated_are_named() {
     let feedback = "feedback = { url = 'http://127.0.0.1:1/metrics', histogram = 'seconds' }";
-    for (config, named) in
-        [("", [false, false]), ("services.web.latency = '5ms'", [true, false]), (feedback, [false, true])]
-    {
+    let settings = [
+        ("[services]", "services.web.latency = '5ms'"),
+        ("[feedback]", feedback),
+        ("turbo = false", "limits.turbo = false"),
+    ];
+    for (given, config) in settings {
         let desk = Desk::new().with("config.toml", config).with("jobs.csv", "time,size_ms\n0,1\n0.5,1\n");
         let text = desk.text("simulate --trace jobs.csv --contenders performance");
-        assert_eq!(["[services]", "[feedback]"].map(|name| text.contains(&format!("{name} is not simulated"))), named);
+        for (name, _) in settings {
+            assert_eq!(text.contains(&format!("{name} is not simulated")), name == given, "{text}");
+        }
     }
 }
 

@@ -114,7 +114,7 @@ fn nothing_measured(taken: &TakenPolicies) -> CalibrateError {
 fn plan(taken: &mut TakenPolicies, config: &Config, each_policy: bool) -> Result<Vec<Batch>, CalibrateError> {
     let mut batches: Vec<Batch> = Vec::new();
     for member in taken.members.clone() {
-        let allowed = taken.limits(&member)?.under(&config.limits);
+        let allowed = member.policy.allowed(taken.limits(&member)?, &config.limits);
         let (policy, steps) = (&member.policy, member.policy.steps.within(allowed, &[]));
         let is_alike = |batch: &&mut Batch| {
             let other = &batch.members[0].policy;

@@ -158,3 +158,14 @@ fn it_names_the_observer_and_warns_only_if_events_are_asked_for() {
     }
     assert!(machine.run(&["check"]).stdout.contains("It cannot see: how long each request takes"));
 }
+
+#[test]
+fn the_allowed_range_ends_where_forbidden_turbo_begins() {
+    let machine = Machine::with_cpus(1);
+    machine.use_firmware_driver(0);
+    machine.set(0, "base_frequency", "1400000");
+    for (config, max_khz) in [("", 1_800_000), ("limits.turbo = false", 1_400_000)] {
+        machine.configure(config);
+        assert_eq!(report(&machine)["policies"][0]["max_khz"], max_khz);
+    }
+}

@@ -121,6 +121,9 @@ fn note_surprises(case: &mut Case) {
     if !case.config.services.is_empty() {
         case.notes.push("[services] is not simulated: give a service's target with --latency.".into());
     }
+    if case.config.limits.forbids_turbo {
+        case.notes.push("turbo = false is not simulated: give the base frequency as limits.max_frequency.".into());
+    }
     if case.config.feedback.is_some() {
         case.notes.push("[feedback] is not simulated: no histogram steers these runs.".into());
     }

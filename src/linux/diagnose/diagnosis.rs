@@ -124,7 +124,7 @@ fn examine_policy(
         findings.add_policy(cpufreq, &policy, config);
         report.backend = policy.backend.name();
     }
-    let allowed = policy.limits().under(&config.limits);
+    let allowed = policy.allowed(policy.limits(), &config.limits);
     PolicyReport {
         steps_khz: policy.steps.all().to_vec(),
         min_khz: Some(allowed.min),
