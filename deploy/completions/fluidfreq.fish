@@ -79,7 +79,7 @@ complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l config -d 'T
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l procfs -d 'Where procfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -l state-dir -d 'Where the saved settings, the lock and the status socket are kept' -r -F
-complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -s h -l help -d 'Print help'
+complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand top" -s h -l help -d 'Print help (see more with \'--help\')'
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l config -d 'The configuration; conf.d/*.toml beside it is read too [default: /etc/fluidfreq/config.toml]' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l sysfs -d 'Where sysfs is mounted' -r -F
 complete -c fluidfreq -n "__fish_fluidfreq_using_subcommand profile" -l procfs -d 'Where procfs is mounted' -r -F

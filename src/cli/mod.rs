@@ -48,6 +48,8 @@ enum Command {
     #[command(after_help = "Example: fluidfreq status --policy policy0")]
     Status(status::Args),
     /// Watch the running daemon live
+    ///
+    /// Keys: up, down, page up, page down, home and end choose a policy; s sorts; space pauses; q quits.
     #[command(after_help = "Example: fluidfreq top")]
     Top(top::Args),
     /// Show the profiles, or switch the running daemon to one
@@ -117,5 +119,11 @@ mod tests {
             assert_eq!(words.get(1), Some(&command.get_name()));
             Cli::try_parse_from(words).unwrap();
         }
+    }
+
+    #[test]
+    fn tops_help_names_its_keys() {
+        let help = Cli::try_parse_from(["fluidfreq", "top", "--help"]).unwrap_err().to_string();
+        assert!(help.contains("Keys: "), "{help}");
     }
 }

@@ -11,9 +11,6 @@ use crate::render::watch_daemon;
 const INTERVALS: RangeInclusive<Duration> = Duration::from_millis(200)..=Duration::from_secs(3600);
 
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Keys: up, down, page up, page down, home and end choose a policy; s sorts; space pauses; q quits."
-)]
 pub struct Args {
     /// Time between updates, from 200ms to 1h [default: 250ms, or 1s above 32 policies]
     #[arg(long, value_name = "TIME", value_parser = time_within(INTERVALS))]
