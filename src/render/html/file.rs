@@ -25,10 +25,13 @@ impl<'a> ReportFile<'a> {
         }
         // Opening a named pipe to try it would end it for its reader.
         if path.is_file() || path.is_dir() || !path.exists() {
+            let is_new = path.symlink_metadata().is_err();
             let opened = OpenOptions::new().append(true).create(true).open(path);
             opened.map_err(|error| {
                 InputError::in_file(path, format!("cannot be written: {error}; choose another --report"))
             })?;
+            // Work that fails should leave no empty report.
+            let _ = is_new.then(|| fs::remove_file(path));
         }
         Ok(Self { path })
     }
@@ -36,5 +39,21 @@ impl<'a> ReportFile<'a> {
     pub fn write(self, page: &str) -> Result<(), InputError> {
         fs::write(self.path, page)
             .map_err(|error| InputError::in_file(self.path, format!("cannot be written: {error}")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_made_or_lost_until_it_is_written() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("report.html");
+        let report = ReportFile::create(&path).unwrap();
+        assert!(!path.exists());
+        report.write("first").unwrap();
+        ReportFile::create(&path).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), "first");
     }
 }
