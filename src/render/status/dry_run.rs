@@ -59,9 +59,9 @@ fn next_steps(status: &Status) -> Vec<&'static str> {
     about_the_load.into_iter().chain([next]).collect()
 }
 
-/// Whether each CPU has had next to no work lately, and the machine as little over the whole run.
+/// Whether each CPU that was planned for has had next to no work lately, and all together as little over the whole run.
 fn was_idle(status: &Status) -> bool {
-    let cpus: usize = status.policies.iter().map(|policy| policy.cpus.len()).sum();
+    let cpus: usize = status.policies.iter().filter(|it| it.control.is_some()).map(|it| it.cpus.len()).sum();
     let most_busy_secs = IDLE_SHARE * cpus as f64 * status.daemon.uptime_seconds;
     status.policies.iter().flat_map(|policy| &policy.control).all(|control| control.load < IDLE_SHARE)
         && status.totals.is_some_and(|totals| totals.busy_seconds < most_busy_secs)
@@ -75,7 +75,8 @@ mod tests {
     #[test]
     fn a_load_that_ended_before_the_run_did_is_not_called_idleness() {
         for (recent_load, busy_share, is_idle) in [(0.0, 0.01, true), (0.0, 0.4, false), (0.4, 0.01, false)] {
-            let mut status = Status::example(1);
+            let mut status = Status::example(32);
+            status.policies[1..].iter_mut().for_each(|excluded| excluded.control = None);
             status.policies[0].control.as_mut().unwrap().load = recent_load;
             let busy_seconds = busy_share * status.policies[0].cpus.len() as f64 * status.daemon.uptime_seconds;
             status.totals = Some(Totals { busy_seconds, ..Totals::default() });
