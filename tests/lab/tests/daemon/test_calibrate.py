@@ -13,6 +13,8 @@ pytestmark = pytest.mark.guest
 IDLE_WATTS = 0.03
 # The top step fills this in under half a second, so the counter wraps inside its measurement.
 METER = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} range_uj=400000"
+# On the host's time, its load would pass for work. Linux 6.1 cannot count the instructions of two CPUs.
+TWO_CPUS = {"kernel": "6.12", "cpus": 2, "timed": True}
 READ_BACK = """
 expect_as_before calibrate
 mkdir -p conf.d; mv power.toml conf.d
@@ -48,18 +50,19 @@ def test_it_recovers_the_table_across_wrap_arounds(binary, kind, flags):
 
 def test_policies_that_differ_get_their_own_tables(binary):
     meter = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} percent=300,100"
-    output = sections(binary, f"{meter}\n{calibrate('--each-policy')}\n{READ_BACK}", cpus=2)
+    output = sections(binary, f"{meter}\n{calibrate('--each-policy --step-time 500ms')}\n{READ_BACK}", **TWO_CPUS)
     policies = tomllib.loads(output["config"])["policies"]
-    # Two CPUs run in the host's time, so only the top steps stand clear of its noise.
+    # A CPU that wakes is busy until its turn comes, so only the top steps stand clear of the noise.
     tops = [policies[name]["power"]["table"][-1]["watts"] for name in ("policy0", "policy1")]
     assert tops == pytest.approx([3 * WATTS[1800], WATTS[1800]], rel=0.05)
 
 
 def test_it_tells_the_cost_of_being_awake_from_the_cpus_own(binary):
     meter = f"labmeter idle_microwatts={IDLE_WATTS * 1e6:.0f} awake_microwatts=2000000"
-    power = tomllib.loads(sections(binary, f"{meter}\n{calibrate('')}\n{READ_BACK}", cpus=2)["config"])["power"]
+    output = sections(binary, f"{meter}\n{calibrate('--step-time 500ms')}\n{READ_BACK}", **TWO_CPUS)
+    power = tomllib.loads(output["config"])["power"]
     print(power)
-    assert [power["awake_watts"], power["table"][-1]["watts"]] == pytest.approx([2, WATTS[1800]], rel=0.1)
+    assert [power["awake_watts"], power["table"][-1]["watts"]] == pytest.approx([2, WATTS[1800]], rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["table", "firmware"])
